@@ -14,7 +14,12 @@ import (
 const (
 	maxHistory = 500
 	maxListed  = 100
+	maxLine    = 4096 // x/term drops the characters after these
 )
+
+// ErrBadLine refuses a line that the editor could not take as it was typed.
+// The next line can be read as usual.
+var ErrBadLine = errors.New("the line was not run")
 
 // An Editor reads lines with editing keys, history and completion.
 type Editor struct {
@@ -45,8 +50,10 @@ func (e *Editor) ReadLine(ctx context.Context) (line string, err error) {
 		if width, height, err := term.GetSize(int(e.Terminal.keyboard.Fd())); err == nil && width > 0 {
 			_ = vt.SetSize(width, height) // only a repaint can fail, and nothing is painted yet
 		}
+		overflowed := false
 		vt.AutoCompleteCallback = func(line string, pos int, key rune) (string, int, bool) {
 			if key != '\t' {
+				overflowed = overflowed || len(line) >= maxLine && utf8.RuneCountInString(line) >= maxLine
 				return "", 0, false
 			}
 			head := e.complete(ctx, vt, line[:pos])
@@ -56,6 +63,9 @@ func (e *Editor) ReadLine(ctx context.Context) (line string, err error) {
 		if err != nil && !errors.Is(err, term.ErrPasteIndicator) {
 			e.Terminal.show("\r\n")
 			return err
+		}
+		if overflowed {
+			return fmt.Errorf("%w: it is longer than %d characters", ErrBadLine, maxLine)
 		}
 		return nil
 	})
@@ -98,9 +108,6 @@ func (history) Add(string)        {}
 func (h history) Len() int        { return len(h) }
 func (h history) At(i int) string { return h[len(h)-1-i] }
 
-// ErrNotUTF8 refuses a line that the editor would otherwise alter in silence.
-var ErrNotUTF8 = errors.New("the line is not UTF-8: set the terminal to UTF-8, or give a password at its prompt")
-
 // console is a Terminal as the io.ReadWriter that x/term wants for one line.
 type console struct {
 	*Terminal
@@ -127,7 +134,7 @@ func (c *console) Read(p []byte) (int, error) {
 		c.garbled = c.garbled || r == utf8.RuneError
 		switch {
 		case c.garbled && (key == '\r' || key == '\n'):
-			return 0, ErrNotUTF8
+			return 0, fmt.Errorf("%w: it is not UTF-8 (a password prompt takes any encoding)", ErrBadLine)
 		case r != utf8.RuneError:
 			return copy(p, char), nil
 		}

@@ -1,0 +1,136 @@
+package main
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+
+	"github.com/k5plug/k5plug/conv"
+	"github.com/k5plug/k5plug/internal/terminal"
+	"github.com/k5plug/k5plug/internal/textfile"
+	"github.com/k5plug/k5plug/krb"
+)
+
+// maxLine leaves room for the longest password, quoted, in a command.
+const maxLine = 64 << 10
+
+var (
+	errLineTooLong = fmt.Errorf("the line is longer than %d bytes", maxLine)
+	errMismatch    = errors.New("Password mismatch")                                 //nolint:revive,staticcheck // MIT's wording
+	errNoPassword  = errors.New("Cannot read password")                              //nolint:revive,staticcheck // MIT's wording
+	errInterrupted = errors.New("Password read interrupted")                         //nolint:revive,staticcheck // MIT's wording
+	errTooLong     = fmt.Errorf("Password is longer than %d bytes", krb.MaxPassword) //nolint:revive,staticcheck // reads as MIT's refusals do
+)
+
+// input is stdin. Unless it is a terminal it is one stream of lines, shared by
+// commands, their prompts and the commands that read it to its end.
+type input struct {
+	file *os.File
+	out  *output
+	tty  *terminal.Terminal // nil unless file is a terminal
+
+	lines *textfile.Scanner
+	ctx   context.Context // that of the read in progress
+}
+
+func newInput(file *os.File, out *output) *input {
+	in := &input{file: file, out: out}
+	if terminal.Is(file) {
+		in.tty = terminal.New(file, out.stderr)
+	}
+	return in
+}
+
+// Read feeds the scanner. It flushes first, since whoever writes to stdin may
+// be waiting for the last result.
+func (in *input) Read(p []byte) (int, error) {
+	if err := in.out.stdout.Flush(); err != nil {
+		return 0, err
+	}
+	return terminal.Read(in.ctx, in.file, p)
+}
+
+// line returns the next line of the stream, valid until the next call, or
+// io.EOF. After errLineTooLong the stream goes on with the following line.
+func (in *input) line(ctx context.Context) ([]byte, error) {
+	if in.ctx = ctx; in.lines == nil {
+		in.lines = textfile.NewScanner(in, maxLine)
+	}
+	switch scanned := in.lines.Scan(); {
+	case scanned && in.lines.TooLong():
+		return nil, errLineTooLong
+	case scanned:
+		return in.lines.Bytes(), nil
+	case in.lines.Err() != nil:
+		return nil, in.lines.Err()
+	}
+	return nil, io.EOF
+}
+
+// lineNumber is that of the last line taken from the stream, or 0.
+func (in *input) lineNumber() int {
+	if in.lines == nil {
+		return 0
+	}
+	return in.lines.Line()
+}
+
+// converse is the conv.Func for modules and for the commands' own prompts.
+func (in *input) converse(ctx context.Context, m conv.Message) ([]byte, error) {
+	if m.Style == conv.Info || m.Style == conv.Error {
+		in.out.message(program, m.Text)
+		return nil, nil
+	}
+	if in.tty != nil {
+		_ = in.out.stdout.Flush() // an error stays, for the session to report
+		return in.tty.Converse(ctx, m)
+	}
+	in.out.writeStderr(terminal.EscapeLines(m.Text, "\n"))
+	defer in.out.writeStderr("\n")
+	answer, err := in.line(ctx)
+	if errors.Is(err, errLineTooLong) || len(answer) > krb.MaxPassword {
+		return nil, terminal.ErrTooLong
+	}
+	return bytes.Clone(answer), err
+}
+
+// password returns the value of -pw, or else asks for a new password twice.
+func (in *input) password(ctx context.Context, c *call, p krb.Principal) (krb.Secret, error) {
+	password, err := in.readPassword(ctx, c, p)
+	switch {
+	case errors.Is(err, terminal.ErrTooLong) || len(password) > krb.MaxPassword:
+		err = errTooLong
+	case errors.Is(err, io.EOF):
+		err = errNoPassword
+	case errors.Is(err, terminal.ErrInterrupted):
+		err = errInterrupted
+	}
+	return password, while(err, `reading password for "%s".`, p)
+}
+
+func (in *input) readPassword(ctx context.Context, c *call, p krb.Principal) (krb.Secret, error) {
+	if password, ok := c.lookup("-pw"); ok {
+		return krb.Secret(password), nil
+	}
+	ask := func(verb string) ([]byte, error) {
+		return in.converse(ctx, conv.Message{Style: conv.EchoOff, Text: sprintf(`%s password for principal "%s": `, verb, p)})
+	}
+	first, err := ask("Enter")
+	// A script holds the password twice, and the second must not run as a command.
+	if err != nil && (in.tty != nil || !errors.Is(err, terminal.ErrTooLong)) {
+		return nil, err
+	}
+	second, secondErr := ask("Re-enter")
+	defer clear(second)
+	if err = errors.Join(err, secondErr); err == nil && !bytes.Equal(first, second) {
+		err = errMismatch
+	}
+	if err != nil {
+		clear(first)
+		return nil, err
+	}
+	return first, nil
+}

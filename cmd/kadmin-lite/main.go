@@ -1,0 +1,60 @@
+// Kadmin-lite administers Kerberos principals and policies with the commands
+// of MIT's kadmin, through the modules that the profile names.
+//
+// docs/commands.md is its manual.
+package main
+
+import (
+	"context"
+	"os"
+	"os/signal"
+	"syscall"
+)
+
+const program = "kadmin-lite"
+
+func main() {
+	os.Exit(run(os.Args[1:]))
+}
+
+func run(args []string) int {
+	s := newSession(os.Stdin, os.Stdout, os.Stderr)
+	flags, err := parseFlags(args)
+	if err != nil {
+		s.report(program, err)
+		return s.status
+	}
+	s.flags = flags
+
+	ctx, stop := signalContext(s.interactive())
+	defer stop()
+	switch {
+	case flags.help:
+		s.execute(ctx, append([]string{"help"}, flags.command...))
+	case len(flags.command) > 0:
+		s.execute(ctx, flags.command)
+	case flags.query != nil:
+		s.executeLine(ctx, *flags.query)
+	case s.interactive():
+		s.runShell(ctx)
+	default:
+		s.runScript(ctx)
+	}
+	s.close()
+	return s.status
+}
+
+// signalContext ends at the first signal, which lets a command clean up and
+// restore the terminal. A second signal kills. The shell outlives SIGINT.
+func signalContext(shell bool) (context.Context, context.CancelFunc) {
+	var signals []os.Signal
+	for _, sig := range []os.Signal{syscall.SIGTERM, syscall.SIGHUP, os.Interrupt} {
+		// Asking for an ignored signal would undo nohup.
+		if !signal.Ignored(sig) && (sig != os.Interrupt || !shell) {
+			signals = append(signals, sig)
+		}
+	}
+	ctx, stop := signal.NotifyContext(context.Background(), signals...)
+	context.AfterFunc(ctx, stop)
+	return ctx, stop
+}

@@ -1,0 +1,81 @@
+package main
+
+import (
+	"bufio"
+	"encoding/json"
+	"fmt"
+	"io"
+	"strings"
+	"sync"
+
+	"github.com/k5plug/k5plug/internal/terminal"
+)
+
+// output is stdout, for results, and stderr, for everything else.
+type output struct {
+	// stdout is buffered and keeps its first error, which the session reports
+	// after each command: a command need not check its writes.
+	stdout *bufio.Writer
+
+	mu     sync.Mutex // modules log from their own goroutines
+	stderr io.Writer
+}
+
+// sprintf escapes the control characters in its arguments, not in its format.
+func sprintf(format string, args ...any) string {
+	safe := make([]any, len(args))
+	for i, arg := range args {
+		switch arg := arg.(type) {
+		case string:
+			safe[i] = terminal.Escape(arg)
+		case error:
+			safe[i] = terminal.Escape(arg.Error())
+		case fmt.Stringer:
+			safe[i] = terminal.Escape(arg.String())
+		default:
+			safe[i] = arg
+		}
+	}
+	return fmt.Sprintf(format, safe...)
+}
+
+// linef prints a line of the result, with its arguments escaped.
+func (o *output) linef(format string, args ...any) {
+	_, _ = o.stdout.WriteString(sprintf(format, args...))
+	_ = o.stdout.WriteByte('\n')
+}
+
+// json prints a result as one line of JSON.
+func (o *output) json(result any) error {
+	var doc strings.Builder
+	encoder := json.NewEncoder(&doc)
+	encoder.SetEscapeHTML(false)
+	if err := encoder.Encode(result); err != nil {
+		return err
+	}
+	_, _ = o.stdout.WriteString(terminal.EscapeJSON(doc.String()))
+	return nil
+}
+
+// notef prints a line on stderr, with its arguments escaped.
+func (o *output) notef(format string, args ...any) {
+	o.writeStderr(sprintf(format, args...) + "\n")
+}
+
+// message prints an error or warning. Its further lines are indented, so that
+// none can pass for a message of its own.
+func (o *output) message(who, text string) {
+	text = strings.ReplaceAll(strings.TrimRight(text, "\n"), "\n\t", "\n")
+	o.writeStderr(who + ": " + terminal.EscapeLines(text, "\n\t") + "\n")
+}
+
+func (o *output) writeStderr(text string) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	_, _ = io.WriteString(o.stderr, text) // there is nowhere left to report a failure
+}
+
+// labelled prints a label and its words, with no space after a label alone.
+func (o *output) labelled(label string, words []string) {
+	o.linef("%s", strings.Join(append([]string{label}, words...), " "))
+}

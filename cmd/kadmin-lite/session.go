@@ -1,0 +1,203 @@
+package main
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"io"
+	"log/slog"
+	"os"
+	"strings"
+
+	"github.com/k5plug/k5plug/conv"
+	"github.com/k5plug/k5plug/interfaces/kdb"
+	"github.com/k5plug/k5plug/internal/admin"
+	"github.com/k5plug/k5plug/internal/terminal"
+	"github.com/k5plug/k5plug/krb"
+)
+
+// A session is one run of the program.
+type session struct {
+	flags flags
+	table []*command
+	in    *input
+	out   *output
+
+	status int  // the worst so far
+	done   bool // read no more commands
+
+	opened   *admin.Admin
+	announce bool // a person is watching, and has not been told which database this is
+}
+
+func newSession(stdin, stdout, stderr *os.File) *session {
+	out := &output{stdout: bufio.NewWriterSize(stdout, 32<<10), stderr: stderr}
+	return &session{table: commandTable(), in: newInput(stdin, out), out: out, announce: terminal.Is(stderr)}
+}
+
+// interactive reports whether the session is a shell on a terminal.
+func (s *session) interactive() bool {
+	return s.in.tty != nil && s.flags.query == nil && !s.scriptMode() && !s.flags.help
+}
+
+// scriptMode is MIT's name for a command given as arguments. It asks for no
+// confirmation and says nothing of a success.
+func (s *session) scriptMode() bool { return len(s.flags.command) > 0 }
+
+// admin reads the profile on first use, so that help works with a broken one.
+func (s *session) admin() (*admin.Admin, error) {
+	if s.opened != nil {
+		return s.opened, nil
+	}
+	a, err := admin.New(admin.Options{
+		Profile:      s.flags.profile,
+		Realm:        s.flags.realm,
+		Database:     s.flags.database,
+		Caller:       s.flags.caller,
+		Logger:       slog.New(warnings{out: s.out}),
+		Conversation: s.in.converse,
+	})
+	if err != nil {
+		return nil, err
+	}
+	s.opened = a
+	return a, nil
+}
+
+// A realm is an open database: changes go through Admin, and reads to db.
+type realm struct {
+	*admin.Admin
+	db *kdb.DB
+}
+
+func (s *session) realm(ctx context.Context) (realm, error) {
+	a, err := s.admin()
+	if err != nil {
+		return realm{}, err
+	}
+	db, err := a.DB(ctx)
+	if err != nil {
+		return realm{}, err
+	}
+	if s.announce {
+		s.announce = false
+		s.out.notef("Using database %s for realm %s.", db.Info().Location, db.Info().Realm)
+	}
+	return realm{a, db}, nil
+}
+
+// principal opens the database and reads a name in its realm.
+func (s *session) principal(ctx context.Context, name string) (realm, krb.Principal, error) {
+	return s.principalAs(ctx, name, "principal")
+}
+
+// principalAs is principal, with what an error calls the name.
+func (s *session) principalAs(ctx context.Context, name, what string) (realm, krb.Principal, error) {
+	r, err := s.realm(ctx)
+	if err != nil {
+		return r, krb.Principal{}, err
+	}
+	p, err := r.ParsePrincipal(ctx, name)
+	return r, p, while(err, "parsing %s", what)
+}
+
+// successf says that a change was made, where MIT does.
+func (s *session) successf(format string, args ...any) {
+	if !s.scriptMode() && !s.flags.json {
+		s.out.linef(format, args...)
+	}
+}
+
+// confirm asks before something is lost, where MIT does.
+func (s *session) confirm(ctx context.Context, c *call, format string, args ...any) bool {
+	if s.scriptMode() || c.has("-force") {
+		return true
+	}
+	question := "Are you sure you want to " + sprintf(format, args...) + "? (yes/no): "
+	answer, err := s.in.converse(ctx, conv.Message{Style: conv.EchoOn, Text: question})
+	return err == nil && string(answer) == "yes"
+}
+
+// report prints an error, if there is one, and counts it in the exit status.
+func (s *session) report(who string, err error) {
+	s.status = max(s.status, exitStatus(err))
+	flushErr := s.out.stdout.Flush()
+	if err == nil || errors.Is(err, errReported) || flushErr != nil && errors.Is(err, flushErr) {
+		return
+	}
+	if errors.Is(err, context.Canceled) && !errors.As(err, new(*failure)) {
+		err = terminal.ErrInterrupted
+	}
+	s.out.message(who, err.Error())
+	if usage, ok := errors.AsType[*usageError](err); ok && usage.usage != "" {
+		s.out.writeStderr("usage: " + usage.usage + "\n")
+	}
+}
+
+func (s *session) executeLine(ctx context.Context, line string) {
+	words, err := splitLine(line)
+	if err != nil {
+		s.report(program, err)
+	} else if len(words) > 0 {
+		s.execute(ctx, words)
+	}
+}
+
+// execute runs a command line, and reports what came of it.
+func (s *session) execute(ctx context.Context, words []string) {
+	c, err := parseCall(s.table, words)
+	if err == nil {
+		err = s.dispatch(ctx, c)
+	}
+	who := c.errorName()
+	if usage, ok := errors.AsType[*usageError](err); ok && c.command != nil {
+		who = strings.Join(c.path, " ")
+		usage.usage = c.command.usage(c.path)
+	}
+	if unknown, ok := errors.AsType[*unknownRequest](err); ok {
+		unknown.line = s.in.lineNumber()
+	}
+	s.report(who, err)
+	if err := s.out.stdout.Flush(); err != nil {
+		// No later result could be seen either.
+		s.out.message(program, "cannot write the result: "+err.Error())
+		s.status, s.done = max(s.status, exitFailed), true
+	}
+}
+
+// dispatch is the one place from which a command is run.
+func (s *session) dispatch(ctx context.Context, c *call) error {
+	if c.help {
+		s.describe(c.command, c.path)
+		return nil
+	}
+	c.json = c.json || s.flags.json
+	return c.command.run(ctx, s, c)
+}
+
+// runScript runs the commands on stdin, and goes on after one that fails.
+func (s *session) runScript(ctx context.Context) {
+	for !s.done {
+		line, err := s.in.line(ctx)
+		switch {
+		case errors.Is(err, io.EOF):
+			return
+		case ctx.Err() != nil:
+			s.report(program, ctx.Err())
+			return
+		case errors.Is(err, errLineTooLong):
+			s.report(program, usagef("line %d: %s", s.in.lineNumber(), err))
+		case err != nil:
+			s.report(program, while(err, "reading commands"))
+			return
+		default:
+			s.executeLine(ctx, string(line))
+		}
+	}
+}
+
+func (s *session) close() {
+	if s.opened != nil {
+		s.report(program, s.opened.Close())
+	}
+}

@@ -1,0 +1,67 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"io"
+	"os"
+	"os/signal"
+
+	"github.com/k5plug/k5plug/internal/terminal"
+)
+
+// runShell reads commands from a person, who sees each failure as it happens:
+// the exit status is that of the shell alone.
+func (s *session) runShell(ctx context.Context) {
+	// Between commands SIGINT must not kill with the terminal in raw mode.
+	signal.Notify(make(chan os.Signal, 1), os.Interrupt)
+	// The shell goes on without a database: plugins and profile can say what is wrong.
+	_, err := s.realm(ctx)
+	s.report(program, err)
+
+	editor := &terminal.Editor{Terminal: s.in.tty, Prompt: program + ":  ", Complete: s.complete}
+	for !s.done {
+		s.status = exitOK
+		line, err := editor.ReadLine(ctx)
+		switch {
+		case errors.Is(err, io.EOF):
+			return
+		case errors.Is(err, terminal.ErrInterrupted):
+		case errors.Is(err, terminal.ErrBadLine):
+			s.report(program, err)
+		case err != nil:
+			s.report(program, err)
+			return
+		default:
+			editor.Remember(publicLine(s.table, line))
+			s.executeInterruptibly(ctx, line)
+		}
+	}
+}
+
+func (s *session) executeInterruptibly(ctx context.Context, line string) {
+	ctx, stop := signal.NotifyContext(ctx, os.Interrupt)
+	defer stop()
+	s.executeLine(ctx, line)
+}
+
+// publicLine returns the part of a line that is known to hold no password.
+func publicLine(table []*command, line string) string {
+	words, _ := scanWords(line)
+	if len(words) == 0 {
+		return ""
+	}
+	c, _ := parseCall(table, texts(words))
+	return joinLine(c.public...)
+}
+
+func quitCommand() *command {
+	return &command{
+		name: "quit", aliases: []string{"exit", "q"},
+		summary: "Exit program",
+		run: func(_ context.Context, s *session, _ *call) error {
+			s.done = true
+			return nil
+		},
+	}
+}
