@@ -1,0 +1,91 @@
+package pwqual
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/k5plug/k5plug/krb"
+	"github.com/k5plug/k5plug/pluginmgr"
+)
+
+// Checkers are the active pwqual modules. They are safe for concurrent use.
+type Checkers struct {
+	modules []*pluginmgr.Module[VTable]
+}
+
+var errNotLoaded = errors.New("pwqual: the modules did not load, so no password is accepted")
+
+// Load returns the active modules. If one that is not optional fails to load
+// it returns nil, and a nil *Checkers accepts no password.
+func Load(ctx context.Context, from pluginmgr.Source) (*Checkers, error) {
+	modules, err := Interface.LoadAll(ctx, from)
+	if err != nil {
+		return nil, err
+	}
+	return &Checkers{modules}, nil
+}
+
+// Names returns the modules' names in call order.
+func (c *Checkers) Names() []string {
+	var names []string
+	for _, module := range c.modules {
+		names = append(names, module.Name)
+	}
+	return names
+}
+
+// Check returns nil if every module accepts the password. Otherwise it returns
+// the first *[Refusal], or the first fault as a *[pluginmgr.CallError].
+//
+// The limits of req.Policy come first and hold whichever modules are enabled,
+// as in MIT.
+func (c *Checkers) Check(ctx context.Context, req Request) error {
+	if c == nil {
+		return errNotLoaded
+	}
+	if err := limits(&req); err != nil {
+		return err
+	}
+	for _, module := range c.modules {
+		if err := call(ctx, module, &req); err != nil {
+			return explain(module, err, req.Password)
+		}
+	}
+	return nil
+}
+
+const policyModule = "policy"
+
+func limits(req *Request) error {
+	if len(req.Password) > krb.MaxPassword {
+		return &Refusal{Reason: Generic, Module: policyModule,
+			Message: fmt.Sprintf("Password is longer than the limit of %d bytes", krb.MaxPassword)}
+	}
+	if refusal, ok := errors.AsType[*Refusal](req.Policy.Check(req.Password)); ok {
+		return refusal.from(policyModule)
+	}
+	return nil
+}
+
+func call(ctx context.Context, module *pluginmgr.Module[VTable], req *Request) (err error) {
+	defer module.Guard(&err)
+	return module.VTable.Check(ctx, *req)
+}
+
+// explain completes a refusal, and keeps the password out of a fault.
+func explain(module *pluginmgr.Module[VTable], err error, password krb.Secret) error {
+	if refusal, _ := errors.AsType[*Refusal](err); refusal != nil {
+		own := refusal.Message != ""
+		refusal = refusal.from(module.Name)
+		// A built-in's message is fixed, so a password is in it only by chance.
+		if own && module.Kind != pluginmgr.Builtin {
+			refusal.Message = password.Hide(refusal.Message)
+		}
+		return refusal
+	}
+	if fault, ok := errors.AsType[*pluginmgr.CallError](err); ok {
+		fault.Err = password.HideIn(fault.Err)
+	}
+	return err
+}

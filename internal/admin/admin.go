@@ -1,0 +1,139 @@
+// Package admin is what kadmin-lite does, apart from flags and printing. It
+// puts a profile, a manager and the built-in modules together, and runs every
+// change through one pipeline.
+package admin
+
+import (
+	"cmp"
+	"context"
+	"log/slog"
+	"os"
+	"os/user"
+	"strconv"
+	"sync"
+
+	"github.com/k5plug/k5plug/conv"
+	"github.com/k5plug/k5plug/interfaces/kdb"
+	"github.com/k5plug/k5plug/internal/mitpath"
+	"github.com/k5plug/k5plug/krb"
+	"github.com/k5plug/k5plug/loader"
+	"github.com/k5plug/k5plug/modules"
+	"github.com/k5plug/k5plug/pluginmgr"
+	"github.com/k5plug/k5plug/profile"
+)
+
+// Options are the command line's global flags and its ways to reach the user.
+type Options struct {
+	Profile      []string // files and folders, which must exist; none for MIT's usual places
+	Realm        string
+	Database     string
+	Caller       string // a principal; "" for USER/admin
+	Logger       *slog.Logger
+	Conversation conv.Func
+}
+
+// An Admin acts on one realm under one profile. It loads an interface only
+// when an operation needs it, and is safe for concurrent use.
+type Admin struct {
+	options Options
+	profile *profile.Profile
+	manager *pluginmgr.Manager
+	warn    sync.Once
+
+	mu sync.Mutex
+	db *kdb.DB
+}
+
+// New reads the profile. It opens no module and no database.
+func New(o Options) (*Admin, error) {
+	o.Logger = cmp.Or(o.Logger, slog.Default())
+	p, err := readProfile(o)
+	if err != nil {
+		return nil, err
+	}
+	a := &Admin{options: o, profile: p}
+	a.manager, err = a.newManager(o.Logger)
+	return a, err
+}
+
+func readProfile(o Options) (p *profile.Profile, err error) {
+	if len(o.Profile) > 0 {
+		p, err = profile.Load(o.Profile...)
+	} else {
+		p, err = profile.Search(mitpath.Profiles()...)
+	}
+	if err == nil && o.Realm != "" {
+		// Modules learn the realm from the profile, wherever they run.
+		p = p.WithDefaultRealm(o.Realm, "-r")
+	}
+	return p, err
+}
+
+func (a *Admin) newManager(logger *slog.Logger) (*pluginmgr.Manager, error) {
+	m := pluginmgr.New(a.profile, pluginmgr.WithLoader(loader.New()),
+		pluginmgr.WithLogger(logger), pluginmgr.WithConversation(a.options.Conversation))
+	return m, modules.Register(m)
+}
+
+// Close closes the database and the modules.
+func (a *Admin) Close() error { return a.manager.Close() }
+
+// Profile returns the profile. Its warnings are logged the first time that it
+// is put to use, so that Lint can report them in its own way.
+func (a *Admin) Profile() *profile.Profile {
+	a.warn.Do(func() {
+		for _, problem := range a.profileWarnings() {
+			a.options.Logger.Warn(problem.String())
+		}
+	})
+	return a.profile
+}
+
+func (a *Admin) modules() *pluginmgr.Manager {
+	a.Profile()
+	return a.manager
+}
+
+// DB opens the database on first use. It is for reading: changes go through
+// the methods of Admin.
+func (a *Admin) DB(ctx context.Context) (*kdb.DB, error) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if a.db != nil {
+		return a.db, nil
+	}
+	realm := a.profile.DefaultRealm()
+	caller, err := a.caller(realm)
+	if err != nil {
+		return nil, err
+	}
+	a.db, err = kdb.Open(ctx, a.modules(), kdb.OpenRequest{Realm: realm, Location: a.options.Database, Caller: caller})
+	return a.db, err
+}
+
+func (a *Admin) caller(realm string) (krb.Principal, error) {
+	if a.options.Caller != "" {
+		p, err := krb.ParsePrincipal(a.options.Caller, realm)
+		if err != nil {
+			return p, usagef("-p %s: %w", a.options.Caller, err)
+		}
+		return p, nil
+	}
+	name := os.Getenv("USER")
+	if name == "" {
+		name = strconv.Itoa(os.Getuid())
+		if u, err := user.Current(); err == nil {
+			name = u.Username
+		}
+	}
+	return krb.Principal{Components: []string{name, "admin"}, Realm: realm}, nil
+}
+
+// ParsePrincipal reads a name, which by default is in the database's realm.
+func (a *Admin) ParsePrincipal(ctx context.Context, name string) (krb.Principal, error) {
+	db, err := a.DB(ctx)
+	if err != nil {
+		return krb.Principal{}, err
+	}
+	return krb.ParsePrincipal(name, db.Info().Realm)
+}

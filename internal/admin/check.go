@@ -1,0 +1,77 @@
+package admin
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/k5plug/k5plug/interfaces/pwqual"
+	"github.com/k5plug/k5plug/krb"
+	"github.com/k5plug/k5plug/pluginmgr"
+)
+
+// A Judge tries passwords for one principal and policy, and changes nothing.
+type Judge struct {
+	checkers *pwqual.Checkers
+	request  pwqual.Request
+}
+
+// Fault is the reason of an Objection that is no verdict: the module failed.
+const Fault pwqual.Reason = "fault"
+
+// An Objection is why a password was not accepted.
+type Objection = pwqual.Refusal
+
+// NewJudge loads the pwqual modules. Without a policy's name it opens no
+// database, and acts as if the principal had a policy that sets no limits.
+func (a *Admin) NewJudge(ctx context.Context, principal, policy string) (*Judge, error) {
+	checkers, err := pwqual.Load(ctx, a.modules())
+	if err != nil {
+		return nil, err
+	}
+	j := &Judge{checkers, pwqual.Request{Policy: &pwqual.Policy{}, Languages: languages()}}
+	realm := a.profile.DefaultRealm()
+	if policy != "" {
+		db, err := a.DB(ctx)
+		if err != nil {
+			return nil, err
+		}
+		if j.request.Policy, err = limitsOf(ctx, db, policy); err != nil {
+			return nil, err
+		} else if j.request.Policy == nil {
+			return nil, usagef("policy %q does not exist in %s", policy, db.Info().Location)
+		}
+		realm = db.Info().Realm
+	}
+	if principal != "" {
+		if realm == "" {
+			realm = krb.FallbackRealm
+		}
+		if j.request.Principal, err = krb.ParsePrincipal(principal, realm); err != nil {
+			return nil, usagef("-principal %s: %w", principal, err)
+		}
+	}
+	return j, nil
+}
+
+// Check returns nil if the password is accepted.
+func (j *Judge) Check(ctx context.Context, password krb.Secret) *Objection {
+	req := j.request
+	req.Password = password
+	return objection(j.checkers.Check(ctx, req))
+}
+
+func objection(err error) *Objection {
+	if err == nil {
+		return nil
+	}
+	if refusal, _ := errors.AsType[*pwqual.Refusal](err); refusal != nil {
+		return refusal
+	}
+	o := &Objection{Reason: Fault}
+	if fault, ok := errors.AsType[*pluginmgr.CallError](err); ok {
+		o.Module, err = fault.Module, fault.Err
+	}
+	o.Message = fmt.Sprintf("The check failed: %v", err)
+	return o
+}

@@ -1,0 +1,56 @@
+package admin
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/k5plug/k5plug/interfaces/kdb"
+	"github.com/k5plug/k5plug/internal/keytab"
+	"github.com/k5plug/k5plug/krb"
+)
+
+// A KeytabRequest asks for a principal's keys in a keytab.
+type KeytabRequest struct {
+	Path      string
+	Principal krb.Principal
+	KeySalts  []krb.KeySalt
+	KeepKeys  bool // -norandkey: store the present keys instead of making new ones
+}
+
+// AddToKeytab stores a principal's keys in a keytab, and returns them. It
+// changes no key until it knows that the keytab can be written.
+func (a *Admin) AddToKeytab(ctx context.Context, req KeytabRequest) (keys []kdb.Key, err error) {
+	db, _, err := a.present(ctx, req.Principal)
+	if err != nil {
+		return nil, err
+	}
+	if err := keytab.CheckName(req.Principal); err != nil {
+		return nil, err
+	}
+	file, err := keytab.Open(req.Path)
+	if err != nil {
+		return nil, err
+	}
+	defer func() { err = errors.Join(err, file.Close()) }()
+
+	if req.KeepKeys {
+		if keys, err = db.GetKeys(ctx, req.Principal); err != nil {
+			return nil, err
+		}
+		return keys, file.Add(req.Principal, keys)
+	}
+	// The keytab is written and unlocked before pwsync's After stage, whose
+	// modules may be slow or may read that very keytab.
+	var stored error
+	err = a.alter(ctx, randomKeysEvent(req.Principal), func(db *kdb.DB) (err error) {
+		if keys, err = db.RandomizeKeys(ctx, kdb.RandomizeRequest{Principal: req.Principal, KeySalts: req.KeySalts}); err == nil {
+			stored = errors.Join(file.Add(req.Principal, keys), file.Close())
+		}
+		return err
+	})
+	if stored != nil {
+		return nil, fmt.Errorf("the keys were changed but not stored, so run ktadd again: %w", stored)
+	}
+	return keys, err
+}

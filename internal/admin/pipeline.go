@@ -1,0 +1,69 @@
+package admin
+
+import (
+	"context"
+	"errors"
+
+	"github.com/k5plug/k5plug/interfaces/kdb"
+	"github.com/k5plug/k5plug/interfaces/pwqual"
+	"github.com/k5plug/k5plug/interfaces/pwsync"
+)
+
+// A change is one write to the database, with what the modules need to know.
+type change struct {
+	quality *pwqual.Request // nil unless it sets a password
+	event   *pwsync.Event   // nil unless pwsync has an operation for it
+	commit  func() error
+}
+
+// run is the pipeline: pwqual, pwsync (before), kdb, pwsync (after).
+func (a *Admin) run(ctx context.Context, c change) error {
+	if c.quality != nil {
+		checkers, err := pwqual.Load(ctx, a.modules())
+		if err != nil {
+			return err
+		}
+		c.quality.Languages = languages()
+		if err := checkers.Check(ctx, *c.quality); err != nil {
+			return err
+		}
+	}
+	if c.event == nil {
+		return c.commit()
+	}
+	syncers, err := pwsync.Load(ctx, a.modules())
+	if err != nil {
+		return err
+	}
+	pending, err := syncers.Begin(ctx, *c.event)
+	if err != nil {
+		return err
+	}
+	if err := c.commit(); err != nil {
+		a.report("the change was not made, and ", pending.Abort(ctx))
+		return err
+	}
+	a.report("the change was made, but ", pending.Committed(ctx))
+	return nil
+}
+
+func (a *Admin) report(outcome string, err error) {
+	if err != nil {
+		a.options.Logger.Warn(outcome + err.Error())
+	}
+}
+
+// limitsOf returns a policy's limits on passwords. As in MIT, a principal
+// whose policy does not exist is treated as having none.
+func limitsOf(ctx context.Context, db *kdb.DB, name string) (*pwqual.Policy, error) {
+	if name == "" {
+		return nil, nil
+	}
+	policy, err := db.GetPolicy(ctx, name)
+	if errors.Is(err, kdb.ErrUnknownPolicy) {
+		return nil, nil
+	} else if err != nil {
+		return nil, err
+	}
+	return &pwqual.Policy{Name: policy.Name, MinLength: policy.MinLength, MinClasses: policy.MinClasses}, nil
+}

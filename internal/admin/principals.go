@@ -1,0 +1,151 @@
+package admin
+
+import (
+	"context"
+	"errors"
+
+	"github.com/k5plug/k5plug/interfaces/kdb"
+	"github.com/k5plug/k5plug/interfaces/pwqual"
+	"github.com/k5plug/k5plug/interfaces/pwsync"
+	"github.com/k5plug/k5plug/krb"
+)
+
+// DefaultPolicy is the policy that a new principal gets, if it exists, when
+// the request neither names one nor clears it.
+const DefaultPolicy = "default"
+
+// CreatePrincipal adds a principal.
+func (a *Admin) CreatePrincipal(ctx context.Context, req kdb.CreateRequest) error {
+	db, err := a.DB(ctx)
+	if err != nil {
+		return err
+	}
+	if err := absent(ctx, db, req.Principal); err != nil {
+		return err
+	}
+	name := DefaultPolicy
+	if req.Fields.Policy != nil {
+		name = *req.Fields.Policy
+	}
+	policy, err := limitsOf(ctx, db, name)
+	if err != nil {
+		return err
+	}
+	if policy != nil {
+		req.Fields.Policy = &name
+	}
+	c := change{
+		event:  &pwsync.Event{Op: pwsync.Create, Principal: req.Principal, Keys: req.Keys, Fields: req.Fields},
+		commit: func() error { return db.CreatePrincipal(ctx, req) },
+	}
+	if req.Keys == kdb.FromPassword {
+		c.quality = &pwqual.Request{Principal: req.Principal, Policy: policy, Password: req.Password}
+		c.event.Password = req.Password
+	}
+	return a.run(ctx, c)
+}
+
+// ChangePassword sets a principal's password.
+func (a *Admin) ChangePassword(ctx context.Context, req kdb.PasswordRequest) error {
+	db, entry, err := a.present(ctx, req.Principal)
+	if err != nil {
+		return err
+	}
+	policy, err := limitsOf(ctx, db, entry.Policy)
+	if err != nil {
+		return err
+	}
+	return a.run(ctx, change{
+		quality: &pwqual.Request{Principal: req.Principal, Policy: policy, Password: req.Password},
+		event:   &pwsync.Event{Op: pwsync.ChangePassword, Principal: req.Principal, Password: req.Password},
+		commit:  func() error { return db.ChangePassword(ctx, req) },
+	})
+}
+
+// RandomizeKeys gives a principal random keys, and returns them.
+func (a *Admin) RandomizeKeys(ctx context.Context, req kdb.RandomizeRequest) (keys []kdb.Key, err error) {
+	err = a.alter(ctx, randomKeysEvent(req.Principal), func(db *kdb.DB) (err error) {
+		keys, err = db.RandomizeKeys(ctx, req)
+		return err
+	})
+	return keys, err
+}
+
+func randomKeysEvent(p krb.Principal) pwsync.Event {
+	return pwsync.Event{Op: pwsync.ChangePassword, Principal: p, Keys: kdb.RandomKeys}
+}
+
+// ModifyPrincipal changes a principal's fields.
+func (a *Admin) ModifyPrincipal(ctx context.Context, req kdb.ModifyRequest) error {
+	event := pwsync.Event{Op: pwsync.Modify, Principal: req.Principal, Fields: req.Fields}
+	return a.alter(ctx, event, func(db *kdb.DB) error { return db.ModifyPrincipal(ctx, req) })
+}
+
+// RenamePrincipal gives a principal another name.
+func (a *Admin) RenamePrincipal(ctx context.Context, req kdb.RenameRequest) error {
+	db, err := a.DB(ctx)
+	if err != nil {
+		return err
+	}
+	if err := absent(ctx, db, req.NewName); err != nil {
+		return err
+	}
+	event := pwsync.Event{Op: pwsync.Rename, Principal: req.Principal, NewName: req.NewName}
+	return a.alter(ctx, event, func(db *kdb.DB) error { return db.RenamePrincipal(ctx, req) })
+}
+
+// DeletePrincipal removes a principal.
+func (a *Admin) DeletePrincipal(ctx context.Context, p krb.Principal) error {
+	event := pwsync.Event{Op: pwsync.Delete, Principal: p}
+	return a.alter(ctx, event, func(db *kdb.DB) error { return db.DeletePrincipal(ctx, p) })
+}
+
+// PurgeKeys removes a principal's old keys.
+func (a *Admin) PurgeKeys(ctx context.Context, req kdb.PurgeRequest) error {
+	return a.write(ctx, func(db *kdb.DB) error { return db.PurgeKeys(ctx, req) })
+}
+
+// SetString sets or removes a string attribute.
+func (a *Admin) SetString(ctx context.Context, req kdb.SetStringRequest) error {
+	return a.write(ctx, func(db *kdb.DB) error { return db.SetString(ctx, req) })
+}
+
+// alter makes a change that pwsync follows to an existing principal.
+func (a *Admin) alter(ctx context.Context, event pwsync.Event, commit func(*kdb.DB) error) error {
+	db, _, err := a.present(ctx, event.Principal)
+	if err != nil {
+		return err
+	}
+	return a.run(ctx, change{event: &event, commit: func() error { return commit(db) }})
+}
+
+// write makes a change that concerns the database alone.
+func (a *Admin) write(ctx context.Context, commit func(*kdb.DB) error) error {
+	db, err := a.DB(ctx)
+	if err != nil {
+		return err
+	}
+	return a.run(ctx, change{commit: func() error { return commit(db) }})
+}
+
+// present and absent come before the modules, so that none is troubled with a
+// change that cannot be made, and the errors come in MIT's order.
+func (a *Admin) present(ctx context.Context, p krb.Principal) (*kdb.DB, kdb.Entry, error) {
+	db, err := a.DB(ctx)
+	if err != nil {
+		return nil, kdb.Entry{}, err
+	}
+	entry, err := db.GetPrincipal(ctx, p)
+	return db, entry, err
+}
+
+func absent(ctx context.Context, db *kdb.DB, p krb.Principal) error {
+	switch _, err := db.GetPrincipal(ctx, p); {
+	case err == nil:
+		return kdb.ErrExists
+	case errors.Is(err, kdb.ErrUnknownPrincipal):
+		return nil
+	default:
+		return err
+	}
+}

@@ -1,0 +1,53 @@
+// Package mitpath knows where installations of MIT Kerberos keep their files.
+// MIT compiles these places in, and each distribution chooses its own.
+package mitpath
+
+import (
+	"cmp"
+	"os"
+	"path/filepath"
+	"runtime"
+	"strings"
+)
+
+// Profiles returns the files and folders that kadmin.local would read, the
+// KDC's profile first. They need not exist.
+func Profiles() []string {
+	kdc := os.Getenv("KRB5_KDC_PROFILE")
+	if kdc == "" {
+		kdc = firstPresent("", "/etc/krb5kdc/kdc.conf", "/var/kerberos/krb5kdc/kdc.conf",
+			"/var/lib/kerberos/krb5kdc/kdc.conf", "/var/lib/krb5kdc/kdc.conf", "/usr/local/var/krb5kdc/kdc.conf")
+	}
+	general := cmp.Or(os.Getenv("KRB5_CONFIG"), "/etc/krb5.conf:/usr/local/etc/krb5.conf")
+	return append(filepath.SplitList(kdc), filepath.SplitList(general)...)
+}
+
+// PluginBase returns the folder that MIT takes relative module paths from
+// when the profile has no plugin_base_dir.
+func PluginBase() string { return filepath.Join(libDir(), plugins) }
+
+// Expand replaces the %{LIBDIR} that plugin_base_dir may hold.
+func Expand(path string) string {
+	if !strings.Contains(path, "%{") {
+		return path
+	}
+	return strings.ReplaceAll(path, "%{LIBDIR}", libDir())
+}
+
+const plugins = "krb5/plugins"
+
+func libDir() string {
+	machine := map[string]string{"amd64": "x86_64", "arm64": "aarch64", "386": "i386", "ppc64le": "powerpc64le"}[runtime.GOARCH]
+	multiarch := "/usr/lib/" + cmp.Or(machine, runtime.GOARCH) + "-linux-gnu"
+	return firstPresent(plugins, multiarch, "/usr/lib64", "/usr/lib", "/usr/local/lib")
+}
+
+// firstPresent returns the first place that has child in it, or else the last.
+func firstPresent(child string, places ...string) string {
+	for _, place := range places {
+		if _, err := os.Stat(filepath.Join(place, child)); err == nil {
+			return place
+		}
+	}
+	return places[len(places)-1]
+}

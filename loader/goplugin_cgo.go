@@ -1,0 +1,17 @@
+//go:build cgo && (linux || darwin || freebsd)
+
+package loader
+
+import "plugin"
+
+// openGoPlugin returns a func that gives a plugin's symbol, or nil.
+func openGoPlugin(path string) (func(name string) any, error) {
+	p, err := plugin.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	return func(name string) any {
+		symbol, _ := p.Lookup(name)
+		return symbol
+	}, nil
+}

@@ -1,0 +1,161 @@
+package pluginmgr
+
+import (
+	"fmt"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/k5plug/k5plug/internal/mitpath"
+	"github.com/k5plug/k5plug/internal/suggest"
+	"github.com/k5plug/k5plug/profile"
+)
+
+// discover applies the interface's block to its registry, in MIT's order of
+// steps. It opens no module file.
+func (r *registry) discover(p *profile.Profile) {
+	r.fixed = true
+	block := p.Section("plugins", r.name)
+	r.addMapped(p, block.Values("module"))
+	r.dropDuplicates()
+	r.disable(block.Values("disable"))
+	r.enableOnly(block.Values("enable_only"))
+	r.markOptional(block.Values("optional"))
+	r.entries = append(r.where((*entry).enabled), r.where(func(e *entry) bool { return !e.enabled() })...)
+	r.checkKeys(p, block)
+	r.checkBlocks(block)
+}
+
+func (r *registry) addMapped(p *profile.Profile, lines []profile.Value) {
+	var mapped []*entry
+	for _, line := range lines {
+		name, path, _ := strings.Cut(line.Text, ":")
+		if name == "" || path == "" {
+			r.faults = append(r.faults, r.errorf(line.Pos, "Invalid module specifier %q: write module = NAME:PATH", line.Text))
+			continue
+		}
+		if !filepath.IsAbs(path) {
+			path = filepath.Join(baseDir(p), path)
+		}
+		mapped = append(mapped, &entry{iface: r.name, name: name, path: path, pos: line.Pos})
+	}
+	r.entries = append(mapped, r.entries...)
+}
+
+func baseDir(p *profile.Profile) string {
+	dir, ok := p.Section("libdefaults").Value("plugin_base_dir")
+	if !ok {
+		return mitpath.PluginBase()
+	}
+	dir.Text = mitpath.Expand(dir.Text)
+	return dir.File()
+}
+
+func (r *registry) dropDuplicates() {
+	for _, e := range r.entries {
+		if first := r.find(e.name); first != e {
+			e.disabled, e.pos = "an earlier module has this name", first.pos
+		}
+	}
+}
+
+func (r *registry) disable(lines []profile.Value) {
+	for _, line := range lines {
+		if e := r.find(line.Text); e == nil {
+			r.warnings = append(r.warnings, r.notAModule("disable", line))
+		} else if e.enabled() {
+			e.disabled, e.pos = "named by disable", line.Pos
+		}
+	}
+}
+
+func (r *registry) enableOnly(lines []profile.Value) {
+	if len(lines) == 0 {
+		return
+	}
+	var listed []*entry
+	for _, line := range lines {
+		e := r.find(line.Text)
+		if e == nil {
+			// MIT skips the name, and with it the check that was meant.
+			e = &entry{iface: r.name, name: line.Text, unknown: r.notAModule("enable_only", line)}
+			r.entries = append(r.entries, e)
+		}
+		if e.listed {
+			continue
+		}
+		if e.enabled() && e.path == "" {
+			e.pos = line.Pos
+		}
+		e.listed = true
+		listed = append(listed, e)
+	}
+	rest := r.where(func(e *entry) bool { return !e.listed })
+	for _, e := range rest {
+		if e.enabled() {
+			e.disabled, e.pos = "not named by enable_only", lines[0].Pos
+		}
+	}
+	r.entries = slices.Concat(listed, rest)
+}
+
+func (r *registry) markOptional(lines []profile.Value) {
+	for _, line := range lines {
+		if e := r.find(line.Text); e != nil {
+			e.optional = true
+		} else {
+			r.warnings = append(r.warnings, r.notAModule("optional", line))
+		}
+	}
+}
+
+// checkKeys refuses a line that would be ignored: it was meant to do something.
+func (r *registry) checkKeys(p *profile.Profile, block profile.Section) {
+	known := []string{"module", "enable_only", "disable", "optional"}
+	for _, key := range block.Keys() {
+		if !slices.Contains(known, key) {
+			line, _ := block.Value(key)
+			r.faults = append(r.faults, r.errorf(line.Pos, "unknown key %q%s; the keys are %s, and a module's settings go in a block with its name",
+				key, suggest.Hint(key, known), strings.Join(known, ", ")))
+		}
+	}
+	if line, ok := p.Section("plugins").Value(r.name); ok {
+		r.faults = append(r.faults, r.errorf(line.Pos, "must be a block: write %s = { and put its lines below", r.name))
+	}
+}
+
+// checkBlocks looks for settings that no module will read. They may be left
+// over from a module line, but beside a like name they are a slip that would
+// leave that module idle.
+func (r *registry) checkBlocks(block profile.Section) {
+	for _, name := range block.Sections() {
+		if r.find(name) != nil {
+			continue
+		}
+		hint := suggest.Hint(name, r.names())
+		err := r.errorf(block.Section(name).Pos(), "settings for %q, which is not a module%s", name, hint)
+		if hint != "" {
+			r.faults = append(r.faults, err)
+		} else {
+			r.warnings = append(r.warnings, err)
+		}
+	}
+}
+
+func (r *registry) notAModule(key string, line profile.Value) *LoadError {
+	hint := suggest.Hint(line.Text, r.names())
+	switch {
+	case strings.ContainsAny(line.Text, "#;"):
+		hint = " (a comment needs a line of its own)"
+	case strings.ContainsAny(line.Text, " \t,"):
+		hint = fmt.Sprintf(" (write one %s line for each name)", key)
+	}
+	return &LoadError{Interface: r.name, Pos: line.Pos,
+		Err: noModule(fmt.Sprintf("%s names %q, which is not a module%s", key, line.Text, hint))}
+}
+
+// noModule is an [ErrNoModule] in other words.
+type noModule string
+
+func (e noModule) Error() string { return string(e) }
+func (noModule) Unwrap() error   { return ErrNoModule }

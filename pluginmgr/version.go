@@ -1,0 +1,22 @@
+package pluginmgr
+
+import (
+	"fmt"
+	"slices"
+)
+
+// A Version is a version of an interface.
+type Version struct {
+	Major, Minor int
+}
+
+func (v Version) String() string { return fmt.Sprintf("%d.%d", v.Major, v.Minor) }
+
+// Require returns nil if v has one of these major versions, and otherwise an
+// [ErrVersion] that names both sides. A constructor calls it first.
+func (v Version) Require(majors ...int) error {
+	if slices.Contains(majors, v.Major) {
+		return nil
+	}
+	return fmt.Errorf("%w: the host wants %v, the module serves major version %v", ErrVersion, v, majors)
+}

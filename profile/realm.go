@@ -1,0 +1,42 @@
+package profile
+
+import (
+	"maps"
+	"slices"
+)
+
+// DefaultRealm returns default_realm or, in a profile without one, the only
+// realm under [realms], as in a kdc.conf read by itself. Otherwise it is "".
+func (p *Profile) DefaultRealm() string {
+	only := ""
+	if realms := p.Section("realms").Sections(); len(realms) == 1 {
+		only = realms[0]
+	}
+	return p.Section("libdefaults").String("default_realm", only)
+}
+
+// WithDefaultRealm returns a profile like p whose default_realm is realm.
+// origin, such as a flag, stands in for the name of the file that set it.
+func (p *Profile) WithDefaultRealm(realm, origin string) *Profile {
+	const section, key = "libdefaults", "default_realm"
+	pos := Pos{File: origin}
+	root := p.Section().node.clone(Pos{})
+	defaults := root.open(section, pos) // lists the section if it is new
+	defaults = p.Section(section).node.clone(defaults.pos)
+	root.blocks[section] = defaults
+	defaults.keys = slices.DeleteFunc(defaults.keys, func(k string) bool { return k == key })
+	delete(defaults.relations, key)
+	defaults.add(key, entry{realm, pos}, false)
+	return &Profile{root: root, files: p.Files(), warnings: p.Warnings()}
+}
+
+// clone copies one level of the tree. A nil node gives an empty one at pos.
+func (n *node) clone(pos Pos) *node {
+	if n == nil {
+		return &node{pos: pos}
+	}
+	c := *n
+	c.keys, c.relations = slices.Clone(n.keys), maps.Clone(n.relations)
+	c.names, c.blocks = slices.Clone(n.names), maps.Clone(n.blocks)
+	return &c
+}
