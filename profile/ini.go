@@ -83,9 +83,9 @@ func (p *iniParser) header(text string, pos Pos) error {
 func (p *iniParser) relation(text string, pos Pos) error {
 	file, err := ini.LoadSources(ini.LoadOptions{
 		IgnoreContinuation:        true,
-		SpaceBeforeInlineComment:  true,
+		IgnoreInlineComment:       true,
 		UnescapeValueDoubleQuotes: true,
-	}, []byte(spaceBeforeComment(text)))
+	}, []byte(withoutComment(text)))
 	if err != nil || len(file.Section("").Keys()) != 1 {
 		// go-ini's own message repeats the line, which may hold a password.
 		return errorAt(pos, `expected "key = value" on one line, with any quotes closed`)
@@ -104,12 +104,36 @@ func (p *iniParser) relation(text string, pos Pos) error {
 	return nil
 }
 
-// spaceBeforeComment lets a tab start a comment, where go-ini knows only a space.
-func spaceBeforeComment(text string) string {
-	if strings.ContainsAny(text, "\"`") {
-		return text
+// withoutComment cuts the line at the first "#" or ";" that follows a space and
+// is outside a quoted value. go-ini would miss one after a tab, and would take a
+// quote in the comment for the end of the value.
+func withoutComment(text string) string {
+	start := strings.IndexAny(text, "=:") + 1
+	value := trimLeft(text[start:])
+	if value != "" && strings.Contains("\"'`", value[:1]) {
+		start = len(text) - len(value) + quotedLength(value)
 	}
-	return strings.ReplaceAll(strings.ReplaceAll(text, "\t#", " #"), "\t;", " ;")
+	for i := max(start, 1); i < len(text); i++ {
+		if (text[i] == '#' || text[i] == ';') && (text[i-1] == ' ' || text[i-1] == '\t') {
+			return trimRight(text[:i])
+		}
+	}
+	return text
+}
+
+// quotedLength returns the length of value through the quote that closes its
+// first, or 0 if none does.
+func quotedLength(value string) int {
+	quote := value[:1]
+	if strings.HasPrefix(value, `"""`) {
+		quote = `"""`
+	}
+	for i := len(quote); i < len(value); i++ {
+		if strings.HasPrefix(value[i:], quote) && (quote != `"` || value[i-1] != '\\') {
+			return i + len(quote)
+		}
+	}
+	return 0
 }
 
 // checkName refuses what MIT's syntax cannot spell, so that any tree can be written in it.

@@ -64,7 +64,7 @@ func (p *braceParser) checkBareValue(key, value string) {
 	case meantAsBlock(value):
 		p.braceValue = p.pos
 		p.warn(p.pos, `%q is read as a value, not a block, because text follows its "{"; end the line there`, key)
-	case value[0] == '#' || value[0] == ';' || hasComment(value) && !p.isHostKey(key):
+	case value[0] == '#' || value[0] == ';' || hasComment(value) && !p.isBareHost(key, value):
 		p.warn(p.pos, "the comment is part of the value of %q; put it on a line of its own, or quote the value if that is meant", key)
 	case strings.HasSuffix(value, "}") && !strings.Contains(value, "{"):
 		p.warn(p.pos, `the "}" is part of the value of %q and closes no block; put it on a line of its own`, key)
@@ -77,10 +77,10 @@ func (p *braceParser) checkBareValue(key, value string) {
 	}
 }
 
-// isHostKey reports whether key's value ends at its first space, so that a
-// comment after it does no harm.
-func (p *braceParser) isHostKey(key string) bool {
-	return p.stack[0].name == "realms" &&
+// isBareHost reports whether value is a server without a port. libkrb5 ends that
+// at its first space, so a comment after it does no harm.
+func (p *braceParser) isBareHost(key, value string) bool {
+	return p.stack[0].name == "realms" && !strings.Contains(Value{Text: value}.Host(), ":") &&
 		slices.Contains([]string{"kdc", "admin_server", "kpasswd_server", "master_kdc", "primary_kdc"}, key)
 }
 
