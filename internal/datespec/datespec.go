@@ -8,6 +8,7 @@
 //   - A time of day is what the clock shows on that date. kadmin is an hour
 //     out when it is run during summer time.
 //   - 12am is midnight and 12pm is noon. kadmin is twelve hours late.
+//   - Leap days are counted correctly from 2100 on.
 //   - Weekdays and months are counted in the zone that the text names.
 //   - "2weeks" is an interval of two weeks. kadmin stops at the "w" and takes
 //     two seconds.

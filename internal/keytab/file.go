@@ -126,8 +126,12 @@ func (f *File) read() error {
 // prepare gives a new file its header, and sets room aside. Zeros end a table,
 // so the room does no harm if a crash leaves it there.
 func (f *File) prepare() error {
-	if f.keep > 0 {
+	if f.keep >= f.end+lengthSize {
 		return f.write(f.keep, make([]byte, reserve))
+	}
+	if f.keep > 0 {
+		// This covers a stray line end, which with zeros after it would be a length.
+		return f.write(f.end, make([]byte, reserve))
 	}
 	f.end = headerSize
 	if err := f.write(0, append([]byte(headerV2), make([]byte, reserve)...)); err != nil {
@@ -152,8 +156,8 @@ func (f *File) write(offset int, data []byte) error {
 	return f.file.Sync()
 }
 
-// Close unlocks the keytab. If no key was added, the file is as Open found it,
-// or absent as it was. Calling Close again does nothing.
+// Close unlocks the keytab. If no key was added, the file has the entries and
+// size that Open found, or is absent as it was. Calling Close again does nothing.
 func (f *File) Close() error {
 	if f.file == nil {
 		return nil

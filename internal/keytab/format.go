@@ -65,6 +65,11 @@ type table struct {
 // scan reads the records of data, whose header is known to be good.
 func scan(data []byte) (table, error) {
 	t := table{format: format{v1: string(data[:headerSize]) == headerV1}, end: headerSize}
+	if t.v1 {
+		// libkrb5 counts a name type in the length and writes none, which
+		// leaves the file four bytes short of its last record's end.
+		data = append(data, 0, 0, 0, 0)
+	}
 	for len(data)-t.end >= lengthSize {
 		length := int64(int32(t.order().Uint32(data[t.end:])))
 		if length == 0 {

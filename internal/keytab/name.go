@@ -56,7 +56,7 @@ func defaultName(p *profile.Profile) (string, error) {
 	}
 	name, err := expand(value.Text)
 	if err != nil {
-		return "", value.Errorf("%w", err)
+		return "", value.Errorf("default_keytab_name: %w", err)
 	}
 	return name, nil
 }
