@@ -17,6 +17,7 @@ type call struct {
 	operands []string
 	json     bool // the result is wanted as JSON
 	help     bool
+	literal  bool // the operands came after "--"
 
 	// public is the command line without its passwords and their options. After
 	// a usage error it is cut short, since a stray word may be part of one.
@@ -124,8 +125,8 @@ func (c *call) isOption(args []string) bool {
 }
 
 func isAttribute(word string) bool {
-	_, _, err := krb.ParseAttribute(word)
-	return err == nil
+	_, _, ok := krb.ParseAttribute(word)
+	return ok
 }
 
 // takeOption consumes the option at args[0], which is argument number position.
@@ -175,7 +176,7 @@ func (c *call) unrecognized(word string, position int) error {
 
 func (c *call) takeOperands(args []string) error {
 	if len(args) > 0 && args[0] == "--" {
-		args = args[1:]
+		args, c.literal = args[1:], true
 	} else if n := len(args); n > 0 && c.command.reports && args[n-1] == "--json" {
 		args, c.json = args[:n-1], true
 	}

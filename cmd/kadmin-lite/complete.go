@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/k5plug/k5plug/interfaces/kdb"
-	"github.com/k5plug/k5plug/krb"
 )
 
 // completionTimeout bounds the wait for names, during which no key is read.
@@ -81,7 +80,7 @@ func (c *command) startsOption(word string) bool {
 func (c *command) optionWords() []string {
 	words := optionNames(c.allOptions())
 	if c.attributes {
-		for _, name := range krb.AttributeNames() {
+		for _, name := range attributeNames() {
 			words = append(words, "+"+name, "-"+name)
 		}
 	}
@@ -112,9 +111,6 @@ func namesLike(ctx context.Context, s *session, prefix string, list lister) []st
 	if i := strings.IndexAny(prefix, `\*?[@`); i >= 0 {
 		prefix = prefix[:i]
 	}
-	var names []string
-	if err := r.eachName(ctx, list, prefix+"*", func(name string) { names = append(names, name) }); err != nil {
-		return nil
-	}
+	names, _ := list(r.db, ctx, prefix+"*")
 	return names
 }

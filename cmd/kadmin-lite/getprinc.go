@@ -29,7 +29,7 @@ func getPrincipal(ctx context.Context, s *session, c *call) error {
 	if err != nil {
 		return err
 	}
-	e, err := r.db.GetPrincipal(ctx, kdb.PrincipalRequest{Principal: p})
+	e, err := r.db.GetPrincipal(ctx, p)
 	switch {
 	case err != nil:
 		return while(err, `retrieving "%s".`, p)
@@ -57,9 +57,9 @@ func (o *output) entry(e kdb.Entry, policyMissing bool) {
 	o.linef("Number of keys: %d", len(e.Keys))
 	for _, k := range e.Keys {
 		if k.Salt == krb.SaltNormal {
-			o.linef("Key: vno %d, %s", k.Version, k.Enctype)
+			o.linef("Key: vno %d, %s%s", k.Version, k.Enctype.Caution(), k.Enctype)
 		} else {
-			o.linef("Key: vno %d, %s:%s", k.Version, k.Enctype, k.Salt)
+			o.linef("Key: vno %d, %s%s:%s", k.Version, k.Enctype.Caution(), k.Enctype, k.Salt)
 		}
 	}
 	o.linef("MKey: vno %d", e.MasterKeyVersion)

@@ -4,8 +4,6 @@ import (
 	"context"
 	"slices"
 	"strings"
-
-	"github.com/k5plug/k5plug/krb"
 )
 
 const helpWidth = 79
@@ -83,7 +81,7 @@ func (s *session) describe(c *command, path []string) {
 	}
 	s.listOptions(c.allOptions())
 	if c.attributes {
-		s.paragraph("Attributes, turned on with + and off with -: " + strings.Join(krb.AttributeNames(), " "))
+		s.paragraph("Attributes, turned on with + and off with -: " + strings.Join(attributeNames(), " "))
 	}
 }
 

@@ -7,22 +7,7 @@ import (
 )
 
 // A lister is ListPrincipals or ListPolicies.
-type lister func(*kdb.DB, context.Context, kdb.ListRequest) (kdb.ListReply, error)
-
-func (r realm) eachName(ctx context.Context, list lister, pattern string, visit func(name string)) error {
-	for req := (kdb.ListRequest{Pattern: pattern}); ; {
-		page, err := list(r.db, ctx, req)
-		if err != nil {
-			return err
-		}
-		for _, name := range page.Names {
-			visit(name)
-		}
-		if req.Cursor = page.Cursor; req.Cursor == "" {
-			return nil
-		}
-	}
-}
+type lister func(db *kdb.DB, ctx context.Context, pattern string) ([]string, error)
 
 const aboutExpressions = "In the expression ? matches one character, * any number, and [abc] one of a set."
 
@@ -62,16 +47,15 @@ func (list lister) run(ctx context.Context, s *session, c *call) error {
 			return usagef("the expression is empty")
 		}
 	}
-	names := []string{}
-	err = r.eachName(ctx, list, pattern, func(name string) {
-		if c.json {
-			names = append(names, name)
-		} else {
-			s.out.linef("%s", name)
-		}
-	})
-	if err != nil || !c.json {
+	names, err := list(r.db, ctx, pattern)
+	if err != nil {
 		return while(err, "retrieving list.")
 	}
-	return s.out.json(names)
+	if c.json {
+		return s.out.json(append([]string{}, names...))
+	}
+	for _, name := range names {
+		s.out.linef("%s", name)
+	}
+	return nil
 }

@@ -39,7 +39,7 @@ func (v *values) policyFields() kdb.PolicyFields {
 			if list == "-" {
 				return nil, nil
 			}
-			return krb.ParseKeySalts(list)
+			return parseKeySalts(list)
 		}),
 	}
 }
@@ -102,7 +102,7 @@ func deletePolicy(ctx context.Context, s *session, c *call) error {
 		s.out.notef(`Policy "%s" not deleted.`, name)
 		return errReported
 	}
-	return while(r.DeletePolicy(ctx, kdb.PolicyRequest{Name: name}), `deleting policy "%s"`, name)
+	return while(r.DeletePolicy(ctx, name), `deleting policy "%s"`, name)
 }
 
 func getPolicyCommand() *command {
@@ -121,7 +121,7 @@ func getPolicy(ctx context.Context, s *session, c *call) error {
 	if err != nil {
 		return err
 	}
-	p, err := r.db.GetPolicy(ctx, kdb.PolicyRequest{Name: c.operands[0]})
+	p, err := r.db.GetPolicy(ctx, c.operands[0])
 	switch {
 	case err != nil:
 		return while(err, `retrieving policy "%s".`, c.operands[0])

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"strings"
 
 	"github.com/k5plug/k5plug/interfaces/kdb"
 	"github.com/k5plug/k5plug/krb"
@@ -104,7 +105,7 @@ func addPrincipal(ctx context.Context, s *session, c *call) error {
 }
 
 func (r realm) lacksPolicy(ctx context.Context, name string) bool {
-	_, err := r.db.GetPolicy(ctx, kdb.PolicyRequest{Name: name})
+	_, err := r.db.GetPolicy(ctx, name)
 	return errors.Is(err, kdb.ErrUnknownPolicy)
 }
 
@@ -181,7 +182,7 @@ func deletePrincipal(ctx context.Context, s *session, c *call) error {
 		s.out.notef(`Principal "%s" not deleted`, p)
 		return errReported
 	}
-	if err := r.DeletePrincipal(ctx, kdb.PrincipalRequest{Principal: p}); err != nil {
+	if err := r.DeletePrincipal(ctx, p); err != nil {
 		return while(err, `deleting principal "%s"`, p)
 	}
 	s.successf(`Principal "%s" deleted.`, p)
@@ -219,4 +220,12 @@ func renamePrincipal(ctx context.Context, s *session, c *call) error {
 	s.successf(`Principal "%s" renamed to "%s".`, from, to)
 	s.successf("Make sure that you have removed the old principal from all ACLs before reusing.")
 	return nil
+}
+
+// attributeNames are the spellings that help and completion offer, of the many
+// that krb.ParseAttribute reads.
+func attributeNames() []string {
+	return strings.Fields(`allow_postdated allow_forwardable allow_tgs_req allow_renewable
+		allow_proxiable allow_dup_skey allow_tix requires_preauth requires_hwauth needchange allow_svr
+		password_changing_service ok_as_delegate ok_to_auth_as_delegate no_auth_data_required lockdown_keys`)
 }

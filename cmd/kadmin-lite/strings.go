@@ -21,21 +21,21 @@ func getStrings(ctx context.Context, s *session, c *call) error {
 	if err != nil {
 		return err
 	}
-	reply, err := r.db.GetStrings(ctx, kdb.PrincipalRequest{Principal: p})
+	attributes, err := r.db.GetStrings(ctx, p)
 	if err != nil {
 		return while(err, `getting attributes for principal "%s"`, p)
 	}
 	if c.json {
 		byKey := map[string]string{}
-		for _, a := range reply.Strings {
+		for _, a := range attributes {
 			byKey[a.Key] = a.Value
 		}
 		return s.out.json(byKey)
 	}
-	if len(reply.Strings) == 0 {
+	if len(attributes) == 0 {
 		s.out.linef("(No string attributes.)")
 	}
-	for _, a := range reply.Strings {
+	for _, a := range attributes {
 		s.out.linef("%s: %s", a.Key, a.Value)
 	}
 	return nil

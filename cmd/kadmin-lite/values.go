@@ -50,8 +50,17 @@ func parseNumber(s string) (int, error) {
 	return int(n), nil
 }
 
+// parseKeySalts keeps an unset variable in a script from meaning "any".
+func parseKeySalts(s string) ([]krb.KeySalt, error) {
+	list, err := krb.ParseKeySalts(s)
+	if err == nil && len(list) == 0 {
+		return nil, usagef("the list of key types is empty")
+	}
+	return list, err
+}
+
 func (v *values) keySalts() []krb.KeySalt {
-	if list := convert(v, "-e", krb.ParseKeySalts); list != nil {
+	if list := convert(v, "-e", parseKeySalts); list != nil {
 		return *list
 	}
 	return nil
