@@ -28,7 +28,7 @@ import (
 // Every error is one of these. Its text is kadmin's sentence, which for
 // ErrInvalid is followed by the cause in brackets.
 var (
-	ErrInvalid = errors.New("Invalid date specification") //nolint:revive,staticcheck // MIT's wording
+	ErrInvalid = errors.New("Invalid date specification") //nolint:staticcheck // MIT's wording
 	ErrPast    = errors.New("is in the past")
 )
 
