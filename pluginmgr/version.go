@@ -3,6 +3,7 @@ package pluginmgr
 import (
 	"fmt"
 	"slices"
+	"strings"
 )
 
 // A Version is a version of an interface.
@@ -18,5 +19,6 @@ func (v Version) Require(majors ...int) error {
 	if slices.Contains(majors, v.Major) {
 		return nil
 	}
-	return fmt.Errorf("%w: the host wants %v, the module serves major version %v", ErrVersion, v, majors)
+	served := strings.ReplaceAll(strings.Trim(fmt.Sprint(majors), "[]"), " ", " or ")
+	return fmt.Errorf("%w: the host wants %v, the module serves major version %s", ErrVersion, v, served)
 }

@@ -62,8 +62,8 @@ func limits(req *Request) error {
 		return &Refusal{Reason: Generic, Module: policyModule,
 			Message: fmt.Sprintf("Password is longer than the limit of %d bytes", krb.MaxPassword)}
 	}
-	if refusal, ok := errors.AsType[*Refusal](req.Policy.Check(req.Password)); ok {
-		return refusal.from(policyModule)
+	if reason := req.Policy.judge(req.Password); reason != "" {
+		return (&Refusal{Reason: reason}).from(policyModule)
 	}
 	return nil
 }

@@ -16,15 +16,22 @@ type Policy struct {
 // Check returns a *[Refusal] if the password is outside the policy's limits.
 // A nil Policy has none.
 func (p *Policy) Check(password krb.Secret) error {
-	switch {
-	case p == nil:
-		return nil
-	case len(password) < p.MinLength:
-		return &Refusal{Reason: TooShort}
-	case p.MinClasses > 0 && classes(password) < p.MinClasses:
-		return &Refusal{Reason: Classes}
+	if reason := p.judge(password); reason != "" {
+		return &Refusal{Reason: reason}
 	}
 	return nil
+}
+
+func (p *Policy) judge(password krb.Secret) Reason {
+	switch {
+	case p == nil:
+		return ""
+	case len(password) < p.MinLength:
+		return TooShort
+	case p.MinClasses > 0 && classes(password) < p.MinClasses:
+		return Classes
+	}
+	return ""
 }
 
 func classes(password krb.Secret) int {

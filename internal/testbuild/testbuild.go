@@ -1,0 +1,68 @@
+// Package testbuild compiles this module's programs and Go plugins for tests.
+//
+// A plugin loads only into a host built with the same flags, and a test binary
+// may be instrumented for coverage. So tests of plugins build their host too.
+package testbuild
+
+import (
+	"os"
+	"os/exec"
+	"path"
+	"path/filepath"
+	"runtime/debug"
+	"slices"
+	"strings"
+	"testing"
+)
+
+// Program builds the main package pkg, given from the module's root, and
+// returns the file. It has the race detector if the test has.
+func Program(t testing.TB, pkg string) string {
+	t.Helper()
+	return Build(t, pkg, nil, Flags()...)
+}
+
+// Plugin builds pkg as a Go plugin that a [Program] can load.
+func Plugin(t testing.TB, pkg string) string {
+	t.Helper()
+	if !has("CGO_ENABLED", "1") {
+		t.Skip("Go plugins need cgo")
+	}
+	return Build(t, pkg, nil, append(Flags(), "-buildmode=plugin")...)
+}
+
+// Flags returns the flags of [Program].
+func Flags() []string {
+	if has("-race", "true") {
+		return []string{"-race"}
+	}
+	return nil
+}
+
+func has(key, value string) bool {
+	info, ok := debug.ReadBuildInfo()
+	return ok && slices.Contains(info.Settings, debug.BuildSetting{Key: key, Value: value})
+}
+
+// Build builds pkg with exactly these additions to the environment and flags.
+func Build(t testing.TB, pkg string, env []string, flags ...string) string {
+	t.Helper()
+	out := filepath.Join(t.TempDir(), path.Base(pkg))
+	// Without debugging information, linking takes half the time.
+	cmd := exec.Command("go", slices.Concat([]string{"build", "-ldflags=-w", "-o", out}, flags, []string{"./" + pkg})...)
+	cmd.Dir, cmd.Env = Root(t), append(os.Environ(), env...)
+	if output, err := cmd.CombinedOutput(); err != nil {
+		t.Fatalf("%v: %v\n%s", cmd.Args, err, output)
+	}
+	return out
+}
+
+// Root returns the folder of the k5plug module.
+func Root(t testing.TB) string {
+	t.Helper()
+	dir, err := exec.Command("go", "list", "-m", "-f", "{{.Dir}}", "github.com/k5plug/k5plug").Output()
+	if err != nil {
+		t.Fatalf("finding the module's folder: %v", err)
+	}
+	return strings.TrimSpace(string(dir))
+}
