@@ -44,9 +44,12 @@ func newKeytabJob(s *session, c *call) (*keytabJob, error) {
 		return nil, err
 	}
 	path, err := keytab.Resolve(name, a.Profile())
-	if err != nil && named {
+	switch {
+	case named && errors.Is(err, keytab.ErrUnknownType):
+		return nil, while(keytab.ErrUnknownType, "resolving keytab %s", name)
+	case named && err != nil:
 		return nil, while(err, "resolving keytab %s", name)
-	} else if err != nil {
+	case err != nil:
 		return nil, while(err, "opening default keytab")
 	}
 	return &keytabJob{session: s, call: c, path: path, display: keytab.DisplayName(name, path), entries: []keytabEntryJSON{}}, nil

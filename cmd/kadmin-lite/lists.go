@@ -36,16 +36,16 @@ func listPoliciesCommand() *command {
 }
 
 func (list lister) run(ctx context.Context, s *session, c *call) error {
-	r, err := s.realm(ctx)
-	if err != nil {
-		return err
-	}
 	pattern := ""
 	if len(c.operands) > 0 {
 		if pattern = c.operands[0]; pattern == "" {
 			// An unset variable in a script must not come to mean everything.
 			return usagef("the expression is empty")
 		}
+	}
+	r, err := s.realm(ctx)
+	if err != nil {
+		return err
 	}
 	names, err := list(r.db, ctx, pattern)
 	if err != nil {

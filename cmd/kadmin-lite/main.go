@@ -47,8 +47,8 @@ func run(args []string) int {
 // signalContext ends at the first signal, which lets a command clean up and
 // restore the terminal. A second signal kills. The shell outlives SIGINT.
 func signalContext(shell bool) (context.Context, context.CancelFunc) {
-	var signals []os.Signal
-	for _, sig := range []os.Signal{syscall.SIGTERM, syscall.SIGHUP, os.Interrupt} {
+	signals := []os.Signal{syscall.SIGTERM}
+	for _, sig := range []os.Signal{syscall.SIGHUP, os.Interrupt} {
 		// Asking for an ignored signal would undo nohup.
 		if !signal.Ignored(sig) && (sig != os.Interrupt || !shell) {
 			signals = append(signals, sig)

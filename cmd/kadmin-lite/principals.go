@@ -214,7 +214,11 @@ func renamePrincipal(ctx context.Context, s *session, c *call) error {
 		s.out.notef(`Principal "%s" not renamed`, from)
 		return errReported
 	}
-	if err := r.RenamePrincipal(ctx, kdb.RenameRequest{Principal: from, NewName: to}); err != nil {
+	err = r.RenamePrincipal(ctx, kdb.RenameRequest{Principal: from, NewName: to})
+	if errors.Is(err, kdb.ErrUnknownPrincipal) {
+		err = errors.New("No such entry in the database") //nolint:revive,staticcheck // MIT's wording, for a rename alone
+	}
+	if err != nil {
 		return while(err, `renaming principal "%s" to "%s"`, from, to)
 	}
 	s.successf(`Principal "%s" renamed to "%s".`, from, to)
