@@ -66,7 +66,7 @@ func (e Enctype) String() string {
 	if names := e.row().names; names != nil {
 		return names[0]
 	}
-	return fmt.Sprintf("<Encryption type 0x%x>", uint32(e)) //nolint:gosec // MIT prints the bits unsigned
+	return fmt.Sprintf("<Encryption type 0x%x>", uint32(e))
 }
 
 // Caution returns what getprinc prints before the name of a type that should
@@ -95,7 +95,7 @@ func (s SaltType) String() string {
 	if s >= 0 && int(s) < len(saltNames) {
 		return saltNames[s]
 	}
-	return fmt.Sprintf("<Salt type 0x%x>", uint32(s)) //nolint:gosec // MIT prints the bits unsigned
+	return fmt.Sprintf("<Salt type 0x%x>", uint32(s))
 }
 
 // A KeySalt is a kind of key: an encryption type with a salt type.
@@ -136,7 +136,7 @@ func parseKeySalt(word string) (KeySalt, error) {
 		if n < 0 {
 			return KeySalt{}, fmt.Errorf("unknown salt type %q (expected normal, norealm, onlyrealm or special)", salt)
 		}
-		keySalt.Salt = SaltType(n) //nolint:gosec // an index into a short table
+		keySalt.Salt = SaltType(n)
 	}
 	return keySalt, nil
 }

@@ -47,7 +47,7 @@ func (m *Master) Seal(owner krb.Principal, enctype krb.Enctype, key krb.Secret) 
 func (m *Master) Unseal(owner krb.Principal, enctype krb.Enctype, sealed []byte) (krb.Secret, error) {
 	key, err := m.aead.Open(nil, nil, sealed, binding(owner, enctype))
 	if err != nil {
-		return nil, fmt.Errorf("the stored %s key of %q is damaged or is another principal's; restore the database or give the principal random keys", enctype, owner)
+		return nil, fmt.Errorf("the stored %s key of %q is damaged or is another principal's; restore the database, or delete the principal and add it again", enctype, owner)
 	}
 	return key, nil
 }

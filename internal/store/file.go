@@ -7,6 +7,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"strings"
 	"sync"
 
 	sqlite3 "modernc.org/sqlite/lib"
@@ -26,8 +27,12 @@ func (s *Store) claimFile(ctx context.Context) error {
 		return err
 	case !info.Mode().IsRegular():
 		return foreign("a folder or a device")
+	case info.Size() == 0 && belongsToMIT(s.path):
+		return foreign(mitDatabase)
 	case info.Size() == 0:
 		return os.Chmod(s.path, 0o600)
+	case info.Size() == 1: // which SQLite would take for empty
+		return foreign(unknownFile)
 	}
 	return s.identify(ctx)
 }
@@ -52,13 +57,18 @@ func statOrCreate(path string) (fs.FileInfo, error) {
 	return file.Stat()
 }
 
-const mitDatabase = "the name of an MIT Kerberos database"
+const (
+	mitDatabase = "part of an MIT Kerberos database"
+	unknownFile = "some other kind of file"
+)
 
 // belongsToMIT looks for the files that MIT's DB2 and LMDB back ends keep beside
-// their database_name. With LMDB, no file has that name itself.
+// their database_name. With LMDB no file has that name itself, and DB2's lock
+// files are empty, so content alone cannot tell.
 func belongsToMIT(path string) bool {
+	name := strings.TrimSuffix(strings.TrimSuffix(path, ".ok"), ".kadm5.lock")
 	for _, suffix := range []string{".kadm5", ".lockout.mdb"} {
-		if _, err := os.Stat(path + suffix); err == nil {
+		if _, err := os.Stat(name + suffix); err == nil {
 			return true
 		}
 	}
@@ -82,7 +92,7 @@ func (s *Store) identify(ctx context.Context) error {
 	case notSQLite && belongsToMIT(s.path):
 		return foreign(mitDatabase)
 	case notSQLite:
-		return foreign("some other kind of file")
+		return foreign(unknownFile)
 	case err != nil:
 		return err
 	}

@@ -50,8 +50,7 @@ func newPrincipal(realm profile.Section, name krb.Principal) (*store.Principal, 
 func words(text string) []string { return strings.Fields(strings.ReplaceAll(text, ",", " ")) }
 
 func parseFlags(value profile.Value) (flags krb.Attributes, err error) {
-	text, _, _ := strings.Cut(value.Text, "#") // MIT stops there too
-	for _, word := range words(text) {
+	for _, word := range words(value.Text) {
 		set, unset, ok := krb.ParseAttribute(word)
 		if !ok {
 			return 0, value.Errorf("default_principal_flags: unknown flag %q (expected one such as +preauth or -forwardable)", word)
@@ -64,7 +63,7 @@ func parseFlags(value profile.Value) (flags krb.Attributes, err error) {
 // parseExpiration reads the forms of krb5_string_to_timestamp, in local time.
 func parseExpiration(value profile.Value) (time.Time, error) {
 	text := strings.TrimSpace(value.Text)
-	if text == "0" || strings.EqualFold(text, "never") {
+	if text == "0" { // the default, as MIT's manual writes it
 		return time.Time{}, nil
 	}
 	for _, layout := range []string{
