@@ -27,6 +27,8 @@ func TestSplitLine(t *testing.T) {
 		assert.NilError(t, err)
 		assert.DeepEqual(t, again, want)
 	}
+	_, err := splitLine("addprinc alice\x00")
+	assert.Error(t, err, "NUL byte in command line")
 }
 
 func TestPasswordsStayOutOfErrorsAndPublicWords(t *testing.T) {

@@ -8,7 +8,8 @@ import (
 	"github.com/k5plug/k5plug/internal/suggest"
 )
 
-const programUsage = program + " [--profile PATH[:PATH]] [--json] [-r REALM] [-d DBFILE] [-p PRINCIPAL] [-q QUERY | COMMAND ARGS...]"
+const programUsage = program + " [--profile PATH[:PATH]] [--json] [-r REALM] [-d DBFILE]\n" +
+	"         [-p PRINCIPAL] [-q QUERY | COMMAND ARGS...]"
 
 // flags are the options that come before the command.
 type flags struct {

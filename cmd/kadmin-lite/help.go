@@ -19,7 +19,7 @@ func helpCommand() *command {
 
 func help(_ context.Context, s *session, c *call) error {
 	if len(c.operands) == 0 {
-		s.out.linef("usage: %s\n\nCommands:", programUsage)
+		s.out.linef("usage: " + programUsage + "\n\nCommands:")
 		s.listCommands(s.table, nil)
 		s.listOptions(globalOptions())
 		s.out.linef("\n\"help COMMAND\" describes a command. With no command, commands are read from stdin.")

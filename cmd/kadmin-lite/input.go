@@ -19,10 +19,10 @@ const maxLine = 64 << 10
 
 var (
 	errLineTooLong = fmt.Errorf("the line is longer than %d bytes", maxLine)
-	errMismatch    = errors.New("Password mismatch")                                 //nolint:revive,staticcheck // MIT's wording
-	errNoPassword  = errors.New("Cannot read password")                              //nolint:revive,staticcheck // MIT's wording
-	errInterrupted = errors.New("Password read interrupted")                         //nolint:revive,staticcheck // MIT's wording
-	errTooLong     = fmt.Errorf("Password is longer than %d bytes", krb.MaxPassword) //nolint:revive,staticcheck // reads as MIT's refusals do
+	errMismatch    = errors.New("Password mismatch")                                 //nolint:staticcheck // MIT's wording
+	errNoPassword  = errors.New("Cannot read password")                              //nolint:staticcheck // MIT's wording
+	errInterrupted = errors.New("Password read interrupted")                         //nolint:staticcheck // MIT's wording
+	errTooLong     = fmt.Errorf("Password is longer than %d bytes", krb.MaxPassword) //nolint:staticcheck // reads as MIT's refusals do
 )
 
 // input is stdin. Unless it is a terminal it is one stream of lines, shared by

@@ -149,7 +149,7 @@ func (t keytabTarget) names(ctx context.Context, r realm) ([]string, error) {
 	}
 	names, err := r.db.ListPrincipals(ctx, t.text)
 	if err == nil && len(names) == 0 {
-		err = errors.New("No principal matches") //nolint:revive,staticcheck // reads as MIT's refusals do
+		err = errors.New("No principal matches") //nolint:staticcheck // reads as MIT's refusals do
 	}
 	return names, while(err, `expanding expression "%s".`, t.text)
 }

@@ -216,7 +216,7 @@ func renamePrincipal(ctx context.Context, s *session, c *call) error {
 	}
 	err = r.RenamePrincipal(ctx, kdb.RenameRequest{Principal: from, NewName: to})
 	if errors.Is(err, kdb.ErrUnknownPrincipal) {
-		err = errors.New("No such entry in the database") //nolint:revive,staticcheck // MIT's wording, for a rename alone
+		err = errors.New("No such entry in the database") //nolint:staticcheck // MIT's wording, for a rename alone
 	}
 	if err != nil {
 		return while(err, `renaming principal "%s" to "%s"`, from, to)

@@ -43,6 +43,9 @@ func splitLine(line string) ([]string, error) {
 	if strings.HasPrefix(strings.TrimLeft(line, " \t"), "#") {
 		return nil, nil
 	}
+	if strings.ContainsRune(line, 0) {
+		return nil, usagef("NUL byte in command line")
+	}
 	words, balanced := scanWords(line)
 	if !balanced {
 		return nil, usagef("Unbalanced quotes in command line")
