@@ -58,7 +58,8 @@ func TestSalts(t *testing.T) {
 	for saltType, want := range map[krb.SaltType]string{krb.SaltNormal: "Rhosta/b", krb.SaltNoRealm: "hosta/b", krb.SaltOnlyRealm: "R"} {
 		assert.Equal(t, string(Salt(saltType, p)), want)
 	}
-	assert.Assert(t, string(Salt(krb.SaltSpecial, p)) != string(Salt(krb.SaltSpecial, p)))
+	first, second := Salt(krb.SaltSpecial, p), Salt(krb.SaltSpecial, p)
+	assert.Assert(t, string(first) != string(second))
 }
 
 func TestOtherTypesAreRefusedByName(t *testing.T) {

@@ -57,7 +57,7 @@ func TestPasswordExpiryFollowsThePolicy(t *testing.T) {
 func TestRealmDefaultsMatchMIT(t *testing.T) {
 	const layout = "Mon Jan 02 15:04:05 MST 2006"
 	for _, expiration := range []string{
-		"20310727203000", "2031.07.27.20.30.00", "310727203000", "31.07.27.20.30.00",
+		"20310727203000", "2031.07.27.20.30.00", "31.07.27.20.30.00",
 		"07/27/31:20:30:00", "27-Jul-2031:20:30:00", "27-july-2031:20:30:00",
 	} {
 		settings := []string{
@@ -81,6 +81,13 @@ func TestRealmDefaultsMatchMIT(t *testing.T) {
 			assert.Check(t, strings.Contains(out, line+"\n"), "%s: no %q in\n%s", expiration, line, out)
 		}
 	}
+}
+
+// MIT reads this one as the year 3107, which overflows into the past.
+func TestTwelveDigitsHaveATwoDigitYear(t *testing.T) {
+	db := fresh(t, "default_principal_expiration = 310727203000")
+	db.add("alice", kdb.Fields{})
+	assert.Equal(t, db.get("alice").Expires.Format(time.DateTime), "2031-07-27 20:30:00")
 }
 
 func TestFlagsAddToTheRealmsDefaults(t *testing.T) {
