@@ -10,7 +10,7 @@ import (
 
 // ErrMalformedPrincipal reports a name that ParsePrincipal cannot read. The
 // wording is MIT's.
-var ErrMalformedPrincipal = errors.New("Malformed representation of principal") //nolint:revive,staticcheck // MIT's wording
+var ErrMalformedPrincipal = errors.New("Malformed representation of principal") //nolint:staticcheck // MIT's wording
 
 // A Principal is a Kerberos name. Components and Realm hold the bytes
 // themselves, without the backslashes of the written form.

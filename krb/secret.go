@@ -12,7 +12,9 @@ const MaxPassword = 4096
 // A Secret is a password or a key: plain bytes, in no particular encoding.
 // It hides itself from fmt, slog and encoding/json, so that printing a whole
 // request gives nothing away. Use string(s) or []byte(s) to get at it.
-type Secret []byte
+//
+// It is a string so that no module can alter what the next one is given.
+type Secret string
 
 const hidden = "[hidden]"
 

@@ -121,16 +121,14 @@ func (in *input) readPassword(ctx context.Context, c *call, p krb.Principal) (kr
 	first, err := ask("Enter")
 	// A script holds the password twice, and the second must not run as a command.
 	if err != nil && (in.tty != nil || !errors.Is(err, terminal.ErrTooLong)) {
-		return nil, err
+		return "", err
 	}
 	second, secondErr := ask("Re-enter")
-	defer clear(second)
 	if err = errors.Join(err, secondErr); err == nil && !bytes.Equal(first, second) {
 		err = errMismatch
 	}
 	if err != nil {
-		clear(first)
-		return nil, err
+		return "", err
 	}
-	return first, nil
+	return krb.Secret(first), nil
 }

@@ -50,7 +50,6 @@ func changePassword(ctx context.Context, s *session, c *call) error {
 	if err != nil {
 		return err
 	}
-	defer clear(password)
 	req := kdb.PasswordRequest{Principal: p, Password: password, KeySalts: keySalts, KeepOld: keepOld}
 	if err := r.ChangePassword(ctx, req); err != nil {
 		return while(err, `changing password for "%s".`, p)

@@ -169,7 +169,6 @@ func (j *keytabJob) add(ctx context.Context, r realm, name string, keySalts []kr
 		return while(err, "changing %s's key", name)
 	}
 	for _, k := range keys {
-		clear(k.Value)
 		j.record(p, k.Version, k.Enctype,
 			"Entry for principal %s with kvno %d, encryption type %s added to keytab %s.", name, k.Version, k.Enctype, j.display)
 	}

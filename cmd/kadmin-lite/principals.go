@@ -95,7 +95,6 @@ func addPrincipal(ctx context.Context, s *session, c *call) error {
 		if req.Password, err = s.in.password(ctx, c, p); err != nil {
 			return err
 		}
-		defer clear(req.Password)
 	}
 	if err := r.CreatePrincipal(ctx, req); err != nil {
 		return while(err, `creating "%s".`, p)

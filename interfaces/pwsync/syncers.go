@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/k5plug/k5plug/krb"
 	"github.com/k5plug/k5plug/pluginmgr"
 )
 
@@ -61,7 +60,7 @@ func (c *Change) Committed(ctx context.Context) error {
 // Abort tells every module that the change was not made.
 func (c *Change) Abort(ctx context.Context) error {
 	e := c.event
-	e.Stage, e.Password = Aborted, krb.Secret("")
+	e.Stage, e.Password = Aborted, ""
 	return c.notifyAll(ctx, &e)
 }
 

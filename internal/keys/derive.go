@@ -61,7 +61,7 @@ func Salt(saltType krb.SaltType, p krb.Principal) []byte {
 }
 
 // Random returns a new random key.
-func Random(enctype krb.Enctype) (krb.Secret, error) {
+func Random(enctype krb.Enctype) ([]byte, error) {
 	if err := Check(krb.KeySalt{Enctype: enctype}); err != nil {
 		return nil, err
 	}
@@ -88,7 +88,7 @@ func NewDeriver(password krb.Secret) *Deriver {
 }
 
 // Key returns the password's key for an encryption type and a salt.
-func (d *Deriver) Key(enctype krb.Enctype, salt []byte) (krb.Secret, error) {
+func (d *Deriver) Key(enctype krb.Enctype, salt []byte) ([]byte, error) {
 	switch enctype {
 	case krb.AES128SHA1, krb.AES256SHA1:
 		// PBKDF2's short output is a prefix of its long one, so one run serves both.
@@ -118,7 +118,7 @@ func (d *Deriver) stretch(h func() hash.Hash, iterations int, in stretchInput) (
 }
 
 // finishSHA1 is DK(seed, "kerberos") of RFC 3961, section 5.1.
-func finishSHA1(seed []byte) (krb.Secret, error) {
+func finishSHA1(seed []byte) ([]byte, error) {
 	const foldedLabel = "kerberos\x7b\x9b\x5b\x2b\x93\x13\x2b\x93" // 128-fold("kerberos")
 	cipher, err := aes.NewCipher(seed)
 	if err != nil {
@@ -133,7 +133,7 @@ func finishSHA1(seed []byte) (krb.Secret, error) {
 }
 
 // sha2Key is the string-to-key function of RFC 8009, section 4.
-func (d *Deriver) sha2Key(h func() hash.Hash, enctype krb.Enctype, salt []byte) (krb.Secret, error) {
+func (d *Deriver) sha2Key(h func() hash.Hash, enctype krb.Enctype, salt []byte) ([]byte, error) {
 	seed, err := d.stretch(h, sha2Iterations, stretchInput{enctype, enctype.String() + "\x00" + string(salt)})
 	if err != nil {
 		return nil, err

@@ -65,7 +65,7 @@ func TestSalts(t *testing.T) {
 func TestOtherTypesAreRefusedByName(t *testing.T) {
 	_, err := Random(23)
 	assert.ErrorContains(t, err, "arcfour-hmac")
-	_, err = NewDeriver(nil).Key(26, nil)
+	_, err = NewDeriver("").Key(26, nil)
 	assert.ErrorContains(t, err, "camellia256")
 	assert.ErrorContains(t, Check(krb.KeySalt{Enctype: krb.AES256SHA1, Salt: 5}), "afs3")
 }

@@ -39,12 +39,12 @@ func newMaster(secret []byte) (*Master, error) {
 func (m *Master) Fingerprint() []byte { return m.fingerprint }
 
 // Seal encrypts a key so that it opens only for the same owner and type.
-func (m *Master) Seal(owner krb.Principal, enctype krb.Enctype, key krb.Secret) []byte {
+func (m *Master) Seal(owner krb.Principal, enctype krb.Enctype, key []byte) []byte {
 	return m.aead.Seal(nil, nil, key, binding(owner, enctype))
 }
 
 // Unseal reverses Seal.
-func (m *Master) Unseal(owner krb.Principal, enctype krb.Enctype, sealed []byte) (krb.Secret, error) {
+func (m *Master) Unseal(owner krb.Principal, enctype krb.Enctype, sealed []byte) ([]byte, error) {
 	key, err := m.aead.Open(nil, nil, sealed, binding(owner, enctype))
 	if err != nil {
 		return nil, fmt.Errorf("the stored %s key of %q is damaged or is another principal's; restore the database, or delete the principal and add it again", enctype, owner)

@@ -19,7 +19,7 @@ func TestSealBindsOwnerTypeAndMaster(t *testing.T) {
 	other, err := newMaster([]byte(strings.Repeat("k", masterSize)))
 	assert.NilError(t, err)
 	alice := krb.Principal{Components: []string{"alice"}, Realm: "A"}
-	sealed := master.Seal(alice, krb.AES128SHA1, krb.Secret("0123456789abcdef"))
+	sealed := master.Seal(alice, krb.AES128SHA1, []byte("0123456789abcdef"))
 
 	key, err := master.Unseal(alice, krb.AES128SHA1, sealed)
 	assert.NilError(t, err)

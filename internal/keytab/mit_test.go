@@ -82,7 +82,7 @@ func TestKinitWithOurKeytab(t *testing.T) {
 	r.Script("addprinc -randkey -e aes256-cts -kvno 300 svc", "ktadd -norandkey -k "+theirs+" svc")
 	key, err := hex.DecodeString(strings.Trim(strings.Fields(klist(r, theirs)[0])[3], "()")[2:])
 	assert.NilError(t, err)
-	add(t, ours, "svc", []kdb.Key{{Version: 300, Enctype: 18, Value: key}})
+	add(t, ours, "svc", []kdb.Key{{Version: 300, Enctype: 18, Value: krb.Secret(key)}})
 	r.StartKDC()
 	r.Run("", "kinit", "-k", "-t", ours, "svc")
 	assert.Assert(t, is.Contains(r.Run("", "kvno", "-k", ours, "svc").Stdout, "kvno = 300, keytab entry valid"))

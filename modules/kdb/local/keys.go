@@ -73,7 +73,7 @@ func (db *database) makeKeys(tx store.Tx, p *store.Principal, change *keyChange,
 	var made []store.Key
 	for _, kind := range kinds {
 		key := store.Key{Version: version, Enctype: kind.Enctype, Random: change.password == nil}
-		var value krb.Secret
+		var value []byte
 		switch {
 		case !key.Random:
 			key.SaltType, key.Salt = kind.Salt, keys.Salt(kind.Salt, p.Name)
@@ -173,7 +173,7 @@ func (db *database) unseal(tx store.Tx, sealed []store.Key, owner krb.Principal)
 		if err != nil {
 			return nil, err
 		}
-		opened[i] = kdb.Key{Version: key.Version, Enctype: key.Enctype, Value: value}
+		opened[i] = kdb.Key{Version: key.Version, Enctype: key.Enctype, Value: krb.Secret(value)}
 	}
 	return opened, nil
 }
@@ -190,7 +190,7 @@ func (db *database) reseal(tx store.Tx, list []store.Key, from, to krb.Principal
 		return err
 	}
 	for i, key := range opened {
-		list[i].SaltType, list[i].Sealed = krb.SaltSpecial, master.Seal(to, key.Enctype, key.Value)
+		list[i].SaltType, list[i].Sealed = krb.SaltSpecial, master.Seal(to, key.Enctype, []byte(key.Value))
 	}
 	return nil
 }

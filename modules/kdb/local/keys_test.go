@@ -123,7 +123,7 @@ func TestNoSecretIsStoredInClear(t *testing.T) {
 	db := fresh(t)
 	db.add("alice", kdb.Fields{})
 	assert.NilError(t, db.cpw("alice", "a-telling-password"))
-	key := db.keys("alice")[0].Value
+	key := []byte(db.keys("alice")[0].Value)
 	assert.NilError(t, db.mgr.Close())
 	data, err := os.ReadFile(db.Info().Location)
 	assert.NilError(t, err)

@@ -77,7 +77,7 @@ func (db *database) checkReuse(tx store.Tx, owner krb.Principal, used []store.Ke
 		if err != nil {
 			return err
 		}
-		if subtle.ConstantTimeCompare(value, opened[i].Value) == 1 {
+		if subtle.ConstantTimeCompare(value, []byte(opened[i].Value)) == 1 {
 			return kdb.ErrPasswordReuse
 		}
 	}
