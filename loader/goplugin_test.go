@@ -15,12 +15,12 @@ import (
 	"github.com/k5plug/k5plug/loader"
 )
 
-// run runs a kadmin-lite with these lines as its pwqual block, and returns all it printed.
-func run(t *testing.T, host, stdin, command string, lines ...string) string {
+// run runs a kadmin-lite check with these lines as its pwqual block, and returns all it printed.
+func run(t *testing.T, host, stdin string, lines ...string) string {
 	t.Helper()
 	conf := filepath.Join(t.TempDir(), "kdc.conf")
 	assert.NilError(t, os.WriteFile(conf, []byte(testprofile.Block("pwqual", lines...)), 0o600))
-	cmd := exec.Command(host, append([]string{"--profile", conf}, strings.Fields(command)...)...)
+	cmd := exec.Command(host, "--profile", conf, "check")
 	cmd.Stdin, cmd.Env = strings.NewReader(stdin), append(os.Environ(), "GORACE=atexit_sleep_ms=0")
 	out, err := cmd.CombinedOutput()
 	assert.Assert(t, cmd.ProcessState != nil && cmd.ProcessState.Exited(), "%v: %s", err, out)
@@ -38,11 +38,11 @@ func TestGoPlugins(t *testing.T) {
 
 	// The Example in examples/site runs the same source linked in.
 	t.Run("example", func(t *testing.T) {
-		out := run(t, host, "example2026\ntide lantern orbit\n", "check", "module = site:"+site, "site = {", "name = Example", "}")
+		out := run(t, host, "example2026\ntide lantern orbit\n", "module = site:"+site, "site = {", "name = Example", "}")
 		assert.Equal(t, out, "rejected\tsite\tPassword contains the name of the organisation\nok\n")
 	})
 	t.Run("several modules in one file", func(t *testing.T) {
-		out := run(t, host, "one\ntwo\nthree\n", "check", "module = first:"+several, "module = my-second:"+several)
+		out := run(t, host, "one\ntwo\nthree\n", "module = first:"+several, "module = my-second:"+several)
 		const classes = "\tPassword does not contain enough character classes\n"
 		assert.Equal(t, out, "rejected\tfirst"+classes+"rejected\tmy-second"+classes+"ok\n")
 	})
@@ -53,14 +53,14 @@ func TestGoPlugins(t *testing.T) {
 		"panics":   "panic: no luck",
 	} {
 		t.Run(name, func(t *testing.T) {
-			out := run(t, host, "three\n", "check", "module = "+name+":"+several)
+			out := run(t, host, "three\n", "module = "+name+":"+several)
 			assert.Assert(t, cmp.Contains(out, want))
 			assert.Assert(t, !strings.Contains(out, "ok\n"))
 		})
 	}
 	t.Run("without cgo", func(t *testing.T) {
 		static := testbuild.Build(t, "cmd/kadmin-lite", []string{"CGO_ENABLED=0"})
-		assert.Equal(t, run(t, static, "three\n", "check"), "ok\n")
-		assert.Assert(t, cmp.Contains(run(t, static, "three\n", "check", "module = site:"+site), "built without cgo"))
+		assert.Equal(t, run(t, static, "three\n"), "ok\n")
+		assert.Assert(t, cmp.Contains(run(t, static, "three\n", "module = site:"+site), "built without cgo"))
 	})
 }

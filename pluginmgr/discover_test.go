@@ -120,7 +120,7 @@ func TestOneToOne(t *testing.T) {
 		// None of these may fall back to the default.
 		{lines: "enable_only = dict|disable = dict", fault: "kdc.conf:4: many module dict: disabled"},
 		{lines: "enable_only = dcit", fault: "not a module"},
-		{lines: "enable_onyl = dict", fault: "unknown key"},
+		{lines: "enable-only = dict", fault: "unknown key"},
 		{lines: "module = a:/broken|optional = a", fault: "cannot open"},
 		{lines: "disable = empty", fault: "disabled"},
 	} {

@@ -47,7 +47,7 @@ func TestKeysMatchGokrb5(t *testing.T) {
 			assert.NilError(t, err)
 			got, err := deriver.Key(enctype, []byte("A.TESTalice"))
 			assert.NilError(t, err)
-			assert.DeepEqual(t, []byte(got), want)
+			assert.DeepEqual(t, got, want)
 		}
 		assert.Equal(t, len(deriver.stretched), 3, "the SHA-1 types share one run")
 	}
