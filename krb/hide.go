@@ -17,7 +17,15 @@ func (s Secret) Hide(text string) string {
 			text = hide(text, inner)
 		}
 	}
-	return hide(text, plain)
+	text = hide(text, plain)
+	// Every language has its own escapes, but leaves the stretches between them alone.
+	escaped := func(r rune) bool { return r < ' ' || r > '~' || strings.ContainsRune(`"'\`, r) }
+	for stretch := range strings.FieldsFuncSeq(plain, escaped) {
+		if len(stretch) >= 4 && stretch != plain {
+			text = strings.ReplaceAll(text, stretch, hidden)
+		}
+	}
+	return text
 }
 
 // HideIn returns err with [Secret.Hide] applied to its text. If that changes

@@ -25,6 +25,7 @@ func TestHide(t *testing.T) {
 	for _, c := range []struct{ secret, text, want string }{
 		{"", "nothing", "nothing"},
 		{"hunter2", "xhunter2x hunter2", "x[hidden]x [hidden]"},
+		{"it's\xffmine", `'it\'s\udcffmine'`, `'it\'s\udcff[hidden]'`},
 		{"a", "cannot take 'a'", "cannot take '[hidden]'"},
 		{"pä\"ß", `"pä\"ß" "p\u00e4\"\u00df"`, `"[hidden]" "[hidden]"`},
 	} {

@@ -1,0 +1,117 @@
+// Package child runs other programs: with a cleaned environment, in a process
+// group of their own, and never for longer than this process lives.
+package child
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"runtime"
+	"strings"
+	"sync"
+	"syscall"
+	"time"
+)
+
+// drainTime is how long a stray descendant may keep a dead child's pipes open.
+const drainTime = 500 * time.Millisecond
+
+// Command prepares to run the file at path, which is never searched for.
+func Command(path string, args ...string) *exec.Cmd {
+	cmd := &exec.Cmd{Path: path, Args: append([]string{path}, args...), Env: Environ(), WaitDelay: drainTime}
+	if !filepath.IsAbs(path) {
+		cmd.Err = fmt.Errorf("%q is not an absolute path", path)
+	}
+	return cmd
+}
+
+// Environ returns a fixed PATH, and this process's locale, time zone and
+// temporary folder.
+func Environ() []string {
+	env := []string{"PATH=/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin"}
+	for _, pair := range os.Environ() {
+		name, _, _ := strings.Cut(pair, "=")
+		if name == "LANG" || name == "TZ" || name == "TMPDIR" || strings.HasPrefix(name, "LC_") {
+			env = append(env, pair)
+		}
+	}
+	return env
+}
+
+// A Process is a running child.
+type Process struct {
+	done chan struct{}
+	err  error
+
+	mu    sync.Mutex
+	group int // 0 once the number may be another's
+}
+
+// Start starts cmd. When the child exits, whatever is left of its process
+// group is killed.
+func Start(cmd *exec.Cmd) (*Process, error) {
+	if cmd.SysProcAttr == nil {
+		cmd.SysProcAttr = &syscall.SysProcAttr{}
+	}
+	cmd.SysProcAttr.Setpgid = true
+	p := &Process{done: make(chan struct{})}
+	started := make(chan error)
+	go func() {
+		// Linux ties a child to the thread that started it, not to the process.
+		runtime.LockOSThread()
+		defer runtime.UnlockOSThread()
+		untie, err := startTied(cmd)
+		if err != nil {
+			started <- explainStart(cmd.Path, err)
+			return
+		}
+		defer close(p.done)
+		defer untie()
+		p.group = cmd.Process.Pid
+		started <- nil
+		p.err = wait(cmd, p.sweep)
+	}()
+	if err := <-started; err != nil {
+		return nil, err
+	}
+	return p, nil
+}
+
+// explainStart mends the kernel's answer for a script whose interpreter is missing.
+func explainStart(path string, err error) error {
+	if _, statErr := os.Stat(path); statErr == nil && errors.Is(err, fs.ErrNotExist) {
+		return fmt.Errorf("cannot run %s: the interpreter that it names is missing (see its first line, and save it with Unix line ends)", path)
+	}
+	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
+		err = pathErr.Err
+	}
+	return fmt.Errorf("cannot run %s: %w", path, err)
+}
+
+func (p *Process) sweep() {
+	p.Kill()
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.group = 0
+}
+
+// Kill kills the child and its process group. It does not wait.
+func (p *Process) Kill() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.group != 0 {
+		_ = syscall.Kill(-p.group, syscall.SIGKILL)
+	}
+}
+
+// Done is closed once the child has exited and its output has been copied.
+func (p *Process) Done() <-chan struct{} { return p.done }
+
+// Wait waits for [Process.Done] and returns what exec.Cmd.Wait did.
+func (p *Process) Wait() error {
+	<-p.done
+	return p.err
+}
