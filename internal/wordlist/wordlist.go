@@ -19,8 +19,9 @@ import (
 // are valid only during the call. name is for errors.
 //
 // A line that is not UTF-8 is given twice, as it stands and as Windows-1252
-// turned into UTF-8, since a password may be typed either way. A line longer
-// than any password is left out.
+// turned into UTF-8, since a password may be typed either way. So is a line
+// with blanks around it: as it stands and without them. A line longer than any
+// password is left out.
 func Read(name string, r io.Reader, each func(word []byte)) error {
 	buffered := bufio.NewReader(r)
 	r = buffered
@@ -32,6 +33,16 @@ func Read(name string, r io.Reader, each func(word []byte)) error {
 		r = unzipped
 	}
 	var recoded []byte
+	inBothEncodings := func(word []byte) {
+		each(word)
+		if !utf8.Valid(word) {
+			recoded = recoded[:0]
+			for _, c := range word {
+				recoded = utf8.AppendRune(recoded, charmap.Windows1252.DecodeByte(c))
+			}
+			each(recoded)
+		}
+	}
 	lines := textfile.NewScanner(r, krb.MaxPassword)
 	for lines.Scan() {
 		word := lines.Bytes()
@@ -41,13 +52,9 @@ func Read(name string, r io.Reader, each func(word []byte)) error {
 		if lines.TooLong() {
 			continue
 		}
-		each(word)
-		if !utf8.Valid(word) {
-			recoded = recoded[:0]
-			for _, c := range word {
-				recoded = utf8.AppendRune(recoded, charmap.Windows1252.DecodeByte(c))
-			}
-			each(recoded)
+		inBothEncodings(word)
+		if trimmed := bytes.Trim(word, " \t"); len(trimmed) > 0 && len(trimmed) < len(word) {
+			inBothEncodings(trimmed)
 		}
 	}
 	if err := lines.Err(); err != nil {

@@ -51,6 +51,7 @@ func TestListsAsPeopleSaveThem(t *testing.T) {
 	for name, content := range map[string]string{
 		"clean": clean, "BOM": "\ufeff" + clean, "CRLF": "first\r\ncafé\r\nLast\r\n", "no last newline": "first\ncafé\nLast",
 		"UTF-16": utf16, "Latin-1": "first\ncaf\xe9\nLast\n", "gzip": zipped(t, clean),
+		"blanks": "first \n\tcafé\nLast\t\n",
 	} {
 		t.Run(name, func(t *testing.T) {
 			check := checker(t, content)
