@@ -73,7 +73,7 @@ func (in *instance) construct(q Query) (any, error) {
 		return nil, err
 	}
 	for field, method := range vt.Elem().Fields() {
-		if field.Tag.Get("plugin") == "required" && method.IsZero() {
+		if slices.Contains(strings.Split(field.Tag.Get("plugin"), ","), "required") && method.IsZero() {
 			return nil, fmt.Errorf("the required method %s is missing", field.Name)
 		}
 	}

@@ -10,7 +10,8 @@ import (
 //
 // VT is a struct of funcs. Each takes a context and at most one request, and
 // returns an error and at most one reply. A field tagged `plugin:"required"`
-// must be filled in. A new minor version only appends optional methods.
+// must be filled in. The last call of one tagged "setup" is repeated when the
+// module's process is restarted. A new minor version only appends optional methods.
 type Interface[VT any] struct {
 	Name         string
 	Major, Minor int

@@ -25,7 +25,7 @@ var Interface = pluginmgr.Interface[VTable]{
 type VTable struct {
 	// Open comes before every other method. The constructor itself opens and
 	// creates nothing, and Open hands its clean-up to Host.OnClose.
-	Open func(context.Context, OpenRequest) (Info, error) `plugin:"required"`
+	Open func(context.Context, OpenRequest) (Info, error) `plugin:"required,setup"`
 
 	CreatePrincipal func(context.Context, CreateRequest) error
 	GetPrincipal    func(context.Context, PrincipalRequest) (Entry, error) `plugin:"required"`

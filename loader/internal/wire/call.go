@@ -1,0 +1,261 @@
+package wire
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"reflect"
+	"time"
+
+	"github.com/k5plug/k5plug/internal/child"
+	"github.com/k5plug/k5plug/krb"
+)
+
+// cancelGrace is how long a cancelled call waits to hear how it ended.
+const cancelGrace = time.Second
+
+// A Target is something on the other side that can be called.
+type Target struct {
+	Method string
+	Errors Errors
+
+	ref int64
+}
+
+// An UnsentError is the failure of a call that the other side never saw.
+type UnsentError struct{ error }
+
+func (e UnsentError) Unwrap() error { return e.error }
+
+// A call is a request of ours that has no reply yet.
+type call struct {
+	id      int64
+	ctx     context.Context
+	reply   chan *message
+	secrets []krb.Secret
+	hasTurn bool
+
+	// Guarded by the connection's mu.
+	deadline  time.Time
+	paused    int // by this many requests that we are serving for it
+	abandoned bool
+}
+
+// Call calls the other side. Either value may be the zero Value; result is
+// otherwise addressable.
+func (c *Conn) Call(ctx context.Context, t Target, params, result reflect.Value) error {
+	_, err := c.exchange(ctx, t, params, result, nil)
+	return err
+}
+
+// Call is [Conn.Call] for types that are known when compiling.
+func Call[Result, Params any](ctx context.Context, c *Conn, t Target, params Params) (result Result, err error) {
+	err = c.Call(ctx, t, reflect.ValueOf(params), reflect.ValueOf(&result).Elem())
+	return result, err
+}
+
+// Notify sends a request that has no reply.
+func Notify[Params any](c *Conn, method string, params Params) error {
+	e := newEncoder(nil)
+	e.key("method")
+	e.b = appendString(e.b, method)
+	e.key("params")
+	e.value(reflect.ValueOf(params))
+	if err := e.finish(nil); err != nil {
+		return err
+	}
+	return c.send(e.b, nil)
+}
+
+// notice tells the other side about a call, if it would understand.
+func (c *Conn) notice(method string, id int64) {
+	if c.Peer().Notices {
+		_ = Notify(c, method, callID{id}) // a failure ends the connection, and the call with it
+	}
+}
+
+func (c *Conn) exchange(ctx context.Context, t Target, params, result reflect.Value, payload []byte) ([]byte, error) {
+	call, lent, err := c.begin(ctx, t, params, payload)
+	if err != nil {
+		return nil, err
+	}
+	reply, err := c.await(call)
+	if err != nil {
+		lent.end()
+		return nil, err
+	}
+	d := decoder{conn: c, errors: t.Errors, ctx: ctx, leased: true}
+	failure, err := d.outcome(reply, result)
+	if d.lease != nil && err == nil {
+		d.lease.start(call, lent)
+	} else {
+		lent.end()
+	}
+	if err != nil {
+		return nil, c.Fail(&nonsense{err.Error(), reply.line})
+	}
+	if ctx.Err() != nil && errors.Is(failure, context.Canceled) {
+		failure = ctx.Err() // which the other side cannot tell from a deadline
+	}
+	return reply.payload, failure
+}
+
+func (c *Conn) begin(ctx context.Context, t Target, params reflect.Value, payload []byte) (*call, *scope, error) {
+	if err := ctx.Err(); err != nil {
+		return nil, nil, err
+	}
+	outer, _ := ctx.Value(servingKey{c}).(*request)
+	call := &call{ctx: ctx, reply: make(chan *message, 1)}
+	c.mu.Lock()
+	c.lastID++
+	call.id = c.lastID
+	// A serial peer that waits for us is ready for a call from what it waits for.
+	call.hasTurn = !c.peer.Concurrent && (outer == nil || outer.returned)
+	c.mu.Unlock()
+
+	e := newEncoder(t.Errors)
+	e.number("id", call.id)
+	e.key("method")
+	e.b = appendString(e.b, t.Method)
+	e.number("ref", t.ref)
+	if outer != nil {
+		e.number("during", outer.id)
+	}
+	e.key("params")
+	e.value(params)
+	if err := e.finish(payload); err != nil {
+		return nil, nil, fmt.Errorf("the request %w", err)
+	}
+	if call.hasTurn {
+		if err := c.takeTurn(ctx); err != nil {
+			return nil, nil, err
+		}
+	}
+	lent := c.newScope(ctx, e.exports)
+	call.secrets, call.deadline = e.secrets, time.Now().Add(c.options.Timeout)
+	c.mu.Lock()
+	broken := c.broken
+	if !broken {
+		c.pending[call.id] = call
+		c.register(e, lent)
+	}
+	c.mu.Unlock()
+	if broken {
+		lent.end()
+		return nil, nil, UnsentError{c.Err()}
+	}
+	_ = c.send(e.b, payload) // await reports a failure
+	return call, lent, nil
+}
+
+func (c *Conn) takeTurn(ctx context.Context) error {
+	select {
+	case c.turn <- struct{}{}:
+		return nil
+	default:
+	}
+	var late <-chan time.Time
+	if c.options.Timeout > 0 {
+		late = time.After(c.options.Timeout)
+	}
+	select {
+	case c.turn <- struct{}{}:
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	case <-c.done:
+		return UnsentError{c.err}
+	case <-late:
+		return fmt.Errorf("busy with other calls: %w", child.TimeoutError(c.options.Timeout))
+	}
+}
+
+func (c *Conn) await(call *call) (*message, error) {
+	err := error(nil)
+	select {
+	case reply := <-call.reply:
+		return reply, nil
+	case <-c.done:
+		err = c.err
+	case <-call.ctx.Done():
+		if err = call.ctx.Err(); c.Peer().Notices {
+			go c.notice(cancelNotice, call.id)
+			select {
+			case reply := <-call.reply:
+				return reply, nil
+			case <-c.done:
+			case <-time.After(cancelGrace):
+			}
+		}
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	select {
+	case reply := <-call.reply:
+		return reply, nil
+	default:
+		call.abandoned = true // but still pending, and still under the timeout
+		return nil, err
+	}
+}
+
+// deliver hands a reply to its call.
+func (c *Conn) deliver(m *message) error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	call := c.pending[m.id]
+	if call == nil {
+		return &nonsense{"no request with this id is waiting", m.line}
+	}
+	delete(c.pending, m.id)
+	if call.hasTurn {
+		<-c.turn
+	}
+	if call.abandoned {
+		go c.notice(releaseNotice, m.id)
+	}
+	call.reply <- m
+	return nil
+}
+
+// outcome fills in result, or returns the call's error as failure. Only a
+// reply that plainly says so counts as success.
+func (d *decoder) outcome(reply *message, result reflect.Value) (failure, err error) {
+	switch {
+	case reply.failure != nil:
+		return d.failure(reply.failure)
+	case reply.result == nil:
+		return nil, errors.New(`a reply needs a "result" or an "error"`)
+	case result.IsValid():
+		return nil, d.value(reply.result, result, "result")
+	case !isNull(reply.result):
+		return nil, errors.New(`this method succeeds with "result": null, and refuses or fails with an "error"`)
+	}
+	return nil, nil
+}
+
+// watch fails the connection when a call has run out of time. No new deadline
+// is less than a timeout away, so calls need no timers of their own.
+func (c *Conn) watch() {
+	timer := time.NewTimer(c.options.Timeout)
+	for {
+		select {
+		case <-c.done:
+			return
+		case <-timer.C:
+		}
+		next := c.options.Timeout
+		c.mu.Lock()
+		for _, call := range c.pending {
+			if call.paused == 0 {
+				next = min(next, time.Until(call.deadline))
+			}
+		}
+		c.mu.Unlock()
+		if next <= 0 {
+			_ = c.Fail(child.TimeoutError(c.options.Timeout))
+			return
+		}
+		timer.Reset(next)
+	}
+}

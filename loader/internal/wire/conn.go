@@ -1,0 +1,207 @@
+// Package wire is the protocol between a host and a program module, as
+// docs/protocol.md describes it. The two sides are alike: each calls the
+// other's funcs with Go values, which travel as lines of JSON.
+package wire
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+	"sync"
+	"syscall"
+	"time"
+
+	"github.com/k5plug/k5plug/krb"
+)
+
+// ErrClosed is the failure of a connection that the other side has left.
+var ErrClosed = errors.New("the other process closed the connection")
+
+// Options describe one side of a connection.
+type Options struct {
+	// Context is where the contexts of the other side's requests come from.
+	Context context.Context
+	// Methods returns what this side serves under a name.
+	Methods func(name string) (Method, bool)
+	// Timeout is how long the other side may keep a call; 0 is for ever.
+	Timeout time.Duration
+	// Broken, if it is set, is called once, when the connection fails. All
+	// calls then fail with what it returns.
+	Broken func(cause error, secrets []krb.Secret) error
+}
+
+// A Conn is one side of a connection. It is safe for concurrent use.
+type Conn struct {
+	options Options
+	ctx     context.Context // ends with the connection
+	end     context.CancelFunc
+	turn    chan struct{} // held by the call that a serial peer is working on
+
+	writing sync.Mutex
+	out     io.Writer
+
+	failing sync.Once
+	done    chan struct{}
+	err     error // fixed once done is closed
+
+	mu      sync.Mutex
+	peer    Abilities
+	broken  bool
+	lastID  int64
+	pending map[int64]*call
+	serving map[int64]*request
+	running int // requests whose funcs have not returned
+	exports map[int64]*export
+	secrets []krb.Secret // of the last few messages
+}
+
+// Abilities are the optional parts of the protocol that a side has.
+type Abilities struct {
+	Concurrent bool // takes a call before it has answered the last
+	Notices    bool // understands call.cancel, call.release and plugin.close
+}
+
+// New returns a connection that writes to out. [Conn.Run] does the reading.
+func New(out io.Writer, o Options) *Conn {
+	c := &Conn{
+		options: o, out: out, turn: make(chan struct{}, 1), done: make(chan struct{}),
+		pending: map[int64]*call{}, serving: map[int64]*request{}, exports: map[int64]*export{},
+	}
+	c.ctx, c.end = context.WithCancel(o.Context)
+	if o.Timeout > 0 {
+		go c.watch()
+	}
+	return c
+}
+
+// SetPeer records what the other side can do.
+func (c *Conn) SetPeer(a Abilities) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.peer = a
+}
+
+// Peer returns what the other side can do.
+func (c *Conn) Peer() Abilities {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.peer
+}
+
+// Run reads messages until the connection fails, and returns why it did.
+func (c *Conn) Run(in io.Reader) error {
+	lines := bufio.NewReaderSize(in, 16<<10)
+	for answered := false; ; {
+		m, err := readMessage(lines, !answered)
+		switch {
+		case err != nil:
+		case m.method == "":
+			if err = c.deliver(m); answered || err == nil {
+				answered = true
+			} else {
+				err = nil // noise that happens to have an id
+			}
+		default:
+			err = c.accept(m)
+		}
+		if err != nil {
+			return c.Fail(err)
+		}
+	}
+}
+
+// Fail ends the connection, and returns the error of its first failure.
+func (c *Conn) Fail(cause error) error {
+	c.failing.Do(func() {
+		c.mu.Lock()
+		c.broken = true
+		c.mu.Unlock()
+		if errors.Is(cause, io.EOF) || errors.Is(cause, io.ErrUnexpectedEOF) || errors.Is(cause, syscall.EPIPE) {
+			cause = ErrClosed // which nobody can take for the end of a stream
+		}
+		if bad, ok := errors.AsType[*nonsense](cause); ok {
+			cause = fmt.Errorf("it broke the protocol: %s: %s", bad.why, c.quote(bad.line))
+		}
+		if c.err = cause; c.options.Broken != nil {
+			c.err = c.options.Broken(cause, c.knownSecrets())
+		}
+		c.end()
+		close(c.done)
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		for _, r := range c.serving {
+			r.cancel()
+		}
+	})
+	return c.err
+}
+
+// Err returns nil until the connection has failed.
+func (c *Conn) Err() error {
+	c.mu.Lock()
+	broken := c.broken
+	c.mu.Unlock()
+	if !broken {
+		return nil
+	}
+	<-c.done
+	return c.err
+}
+
+func (c *Conn) send(line, payload []byte) error {
+	c.writing.Lock()
+	_, err := c.out.Write(line)
+	if err == nil && len(payload) > 0 {
+		_, err = c.out.Write(payload)
+	}
+	c.writing.Unlock()
+	if err != nil {
+		return c.Fail(err)
+	}
+	return nil
+}
+
+// register notes what a message that is about to go out holds. The caller has c.mu.
+func (c *Conn) register(e *encoder, s *scope) {
+	const remembered = 16
+	if c.options.Timeout > 0 && len(e.secrets) > 0 {
+		c.secrets = append(c.secrets[max(0, len(c.secrets)-remembered):], e.secrets...)
+	}
+	for _, x := range e.exports {
+		x.scope, c.exports[x.ref] = s, x
+	}
+}
+
+// knownSecrets returns those that the other side may still be talking about.
+func (c *Conn) knownSecrets() []krb.Secret {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	secrets := slices.Clone(c.secrets)
+	for _, call := range c.pending {
+		secrets = append(secrets, call.secrets...)
+	}
+	// Hiding a short one first could break up a longer one.
+	slices.SortFunc(secrets, func(a, b krb.Secret) int { return len(b) - len(a) })
+	return secrets
+}
+
+// Hide takes the secrets that were sent lately out of the other side's text.
+func (c *Conn) Hide(text string) string {
+	for _, secret := range c.knownSecrets() {
+		text = secret.Hide(text)
+	}
+	return text
+}
+
+func (c *Conn) quote(line []byte) string {
+	const shown = 120
+	text := c.Hide(string(line))
+	if len(text) > shown {
+		text = strings.ToValidUTF8(text[:shown], "") + "..."
+	}
+	return "`" + text + "`"
+}

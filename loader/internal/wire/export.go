@@ -1,0 +1,105 @@
+package wire
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"reflect"
+	"sync"
+	"sync/atomic"
+)
+
+var errGone = errors.New("the func or stream was used after the call that it came with had ended, or after Close")
+
+// An export is a func or stream of ours that the other side has a reference to.
+type export struct {
+	ref    int64
+	value  reflect.Value // of the type that the vtable declares
+	errors Errors
+	scope  *scope
+}
+
+var lastRef atomic.Int64
+
+func newExport(v reflect.Value, errs Errors) *export {
+	return &export{ref: lastRef.Add(1), value: v, errors: errs}
+}
+
+// A scope is the exports of one message, which end together. A nil scope has none.
+type scope struct {
+	conn    *Conn
+	exports []*export
+	ctx     context.Context
+	cancel  context.CancelFunc
+	busy    sync.WaitGroup
+}
+
+func (c *Conn) newScope(ctx context.Context, exports []*export) *scope {
+	if len(exports) == 0 {
+		return nil
+	}
+	s := &scope{conn: c, exports: exports}
+	// The other side says when one of its calls is cancelled.
+	life, cancel := context.WithCancel(context.WithoutCancel(ctx))
+	unlink := context.AfterFunc(c.ctx, cancel)
+	s.ctx, s.cancel = life, func() { unlink(); cancel() }
+	return s
+}
+
+// withdraw refuses further calls. The caller has the connection's mu.
+func (s *scope) withdraw() {
+	for _, x := range s.exports {
+		delete(s.conn.exports, x.ref)
+	}
+	s.cancel()
+}
+
+// end also waits for the calls that are running, so that whoever lent a func
+// or stream has it to itself again.
+func (s *scope) end() {
+	if s == nil {
+		return
+	}
+	s.conn.mu.Lock()
+	s.withdraw()
+	s.conn.mu.Unlock()
+	s.busy.Wait()
+}
+
+func (c *Conn) exportHandler(x *export) handler {
+	t := x.value.Type()
+	return func(ctx context.Context, m *message) (none reflect.Value, _ []byte, err error) {
+		switch {
+		case m.method == "call" && t.Kind() == reflect.Func:
+			return c.funcHandler(x.value, x.errors)(ctx, m)
+		case m.method == "read" && t.Implements(readerType):
+			return serveRead(x.value.Interface().(io.Reader), m)
+		case m.method == "write" && t.Implements(writerType):
+			defer freeChunk(m.payload)
+			_, err = x.value.Interface().(io.Writer).Write(m.payload)
+		case m.method == "close" && t.Implements(closerType):
+			err = x.value.Interface().(io.Closer).Close()
+		default:
+			err = fmt.Errorf("a %v has no method %q", t, m.method)
+		}
+		return none, nil, err
+	}
+}
+
+func serveRead(r io.Reader, m *message) (reflect.Value, []byte, error) {
+	var params readParams
+	if err := new(decoder).value(m.params, reflect.ValueOf(&params).Elem(), "params"); err != nil {
+		return reflect.Value{}, nil, err
+	}
+	if params.Max <= 0 || params.Max > chunkSize {
+		params.Max = chunkSize
+	}
+	chunk := newChunk(params.Max)
+	n, err := r.Read(chunk)
+	result := readResult{EOF: err == io.EOF} //nolint:errorlint // a wrapped EOF is not the end of a stream
+	if result.EOF {
+		err = nil
+	}
+	return reflect.ValueOf(result), chunk[:n], err
+}

@@ -1,0 +1,160 @@
+package wire
+
+import (
+	"bufio"
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"strconv"
+	"sync"
+)
+
+// MaxMessage bounds a line, and the bytes that follow one.
+const MaxMessage = 1 << 20
+
+// chunkSize is how much of a stream goes in one message.
+const chunkSize = 256 << 10
+
+var errTooLong = errors.New("a message is longer than the limit of 1 MiB")
+
+// A message is a request if it has a method, a notice if that has no id, and
+// otherwise a reply.
+type message struct {
+	id, ref, during         int64
+	method                  string
+	params, result, failure []byte // JSON; nil if absent
+	payload                 []byte
+	line                    []byte
+}
+
+var chunks = sync.Pool{New: func() any { return new([chunkSize]byte) }}
+
+func newChunk(size int) []byte {
+	if size < 4096 || size > chunkSize {
+		return make([]byte, size)
+	}
+	return chunks.Get().(*[chunkSize]byte)[:size]
+}
+
+func freeChunk(b []byte) {
+	if cap(b) == chunkSize {
+		chunks.Put((*[chunkSize]byte)(b[:chunkSize]))
+	}
+}
+
+// A nonsense is a line that breaks the protocol.
+type nonsense struct {
+	why  string
+	line []byte
+}
+
+func (n *nonsense) Error() string { return n.why }
+
+// readMessage returns the next message. With skipNoise it passes over
+// whatever is not one, even at the start of its line.
+func readMessage(in *bufio.Reader, skipNoise bool) (*message, error) {
+	for {
+		line, err := readLine(in, skipNoise)
+		if err != nil {
+			return nil, err
+		}
+		if line = bytes.TrimSpace(line); len(line) == 0 {
+			continue
+		}
+		m, size, err := parse(line)
+		for tries := 0; skipNoise && err != nil && tries < 16; tries++ {
+			line = line[1+bytes.IndexByte(line[1:], '{'):]
+			if len(line) == 0 {
+				break
+			}
+			m, size, err = parse(line)
+		}
+		switch {
+		case err != nil && skipNoise:
+			continue
+		case err == nil && size > 0:
+			m.payload = newChunk(int(size))
+			_, err = io.ReadFull(in, m.payload)
+		}
+		return m, err
+	}
+}
+
+func readLine(in *bufio.Reader, skipLong bool) (line []byte, _ error) {
+	for {
+		part, err := in.ReadSlice('\n')
+		if line = append(line, part...); len(line) > MaxMessage {
+			if !skipLong {
+				return nil, errTooLong
+			}
+			line = line[len(line)-len(part):]
+		}
+		if !errors.Is(err, bufio.ErrBufferFull) {
+			return line, err
+		}
+	}
+}
+
+func parse(line []byte) (m *message, size int64, _ error) {
+	if line[0] != '{' || !json.Valid(line) {
+		return nil, 0, &nonsense{"the line is not a JSON object", line}
+	}
+	m = &message{line: line}
+	valid := true
+	count := func(raw []byte) int64 {
+		n, err := strconv.ParseInt(string(raw), 10, 64)
+		valid = valid && (err == nil && n >= 0 || isNull(raw))
+		return n
+	}
+	for key, raw := range members(line) {
+		switch string(key) {
+		case "id":
+			m.id = count(raw)
+		case "ref":
+			m.ref = count(raw)
+		case "during":
+			m.during = count(raw)
+		case "bytes":
+			size = count(raw)
+		case "method":
+			if valid = valid && raw[0] == '"'; valid {
+				m.method = string(unquote(raw))
+			}
+		case "params":
+			m.params = raw
+		case "result":
+			m.result = raw
+		case "error":
+			if !isNull(raw) {
+				m.failure = raw
+			}
+		}
+	}
+	switch {
+	case !valid:
+		return nil, 0, &nonsense{"id, ref, during and bytes must be whole numbers, and method a string", line}
+	case size > MaxMessage:
+		return nil, 0, errTooLong
+	case m.method == "" && m.id == 0:
+		return nil, 0, &nonsense{`a reply needs the "id" of its request`, line}
+	}
+	return m, size, nil
+}
+
+// finish closes the message that e holds, and announces its payload.
+func (e *encoder) finish(payload []byte) error {
+	e.number("bytes", int64(len(payload)))
+	if e.raw("}\n"); len(e.b) > MaxMessage {
+		e.fail(errTooLong)
+	}
+	if e.err != nil {
+		return fmt.Errorf("cannot be sent: %w", e.err)
+	}
+	return nil
+}
+
+func newEncoder(errs Errors) *encoder {
+	return &encoder{b: append(make([]byte, 0, 256), '{'), errors: errs}
+}

@@ -1,0 +1,153 @@
+package wire
+
+import (
+	"context"
+	"errors"
+	"io"
+	"reflect"
+	"runtime"
+	"sync"
+	"sync/atomic"
+)
+
+// Func returns a func of the method type t that hands its request and a zero
+// reply to invoke. Either is the zero Value if t has none.
+func Func(t reflect.Type, invoke func(ctx context.Context, params, result reflect.Value) error) reflect.Value {
+	return reflect.MakeFunc(t, func(args []reflect.Value) []reflect.Value {
+		var params, result reflect.Value
+		if len(args) == 2 {
+			params = args[1]
+		}
+		if t.NumOut() == 2 {
+			result = reflect.New(t.Out(0)).Elem()
+		}
+		err := invoke(args[0].Interface().(context.Context), params, result)
+		failure := reflect.ValueOf(&err).Elem()
+		if !result.IsValid() {
+			return []reflect.Value{failure}
+		}
+		if err != nil {
+			result.SetZero()
+		}
+		return []reflect.Value{result, failure}
+	})
+}
+
+// A lease keeps the references of a result alive, and with them those of its
+// request. It ends when all that can be closed is, or when nothing uses it.
+type lease struct {
+	conn    *Conn
+	open    atomic.Int32
+	release func()
+}
+
+func (l *lease) start(call *call, lent *scope) {
+	conn, id := l.conn, call.id
+	// A stream may go on under the context of the call that returned it.
+	unlink := context.AfterFunc(call.ctx, func() { conn.notice(cancelNotice, id) })
+	l.release = sync.OnceFunc(func() {
+		unlink()
+		conn.notice(releaseNotice, id)
+		lent.end()
+	})
+	runtime.AddCleanup(l, func(release func()) { go release() }, l.release)
+}
+
+// A proxy stands for a func or stream on the other side.
+type proxy struct {
+	conn   *Conn
+	errors Errors
+	ref    int64
+	lease  *lease // nil if the other side decides when the reference ends
+	closed atomic.Bool
+}
+
+func (d *decoder) proxy(ref int64, t reflect.Type, name string) reflect.Value {
+	p := &proxy{conn: d.conn, errors: d.errors, ref: ref}
+	closes := t.Implements(closerType) || t.Kind() == reflect.Func && name == "close"
+	if d.leased {
+		if d.lease == nil {
+			d.lease = &lease{conn: d.conn}
+		}
+		if p.lease = d.lease; closes {
+			p.lease.open.Add(1)
+		}
+	}
+	if t.Kind() != reflect.Func {
+		return reflect.ValueOf(&stream{proxy: p, ctx: context.WithoutCancel(d.ctx)})
+	}
+	return Func(t, func(ctx context.Context, params, result reflect.Value) error {
+		if closes {
+			defer p.noteClose()
+		}
+		_, err := p.exchange(ctx, "call", params, result, nil)
+		return err
+	})
+}
+
+func (p *proxy) exchange(ctx context.Context, method string, params, result reflect.Value, payload []byte) ([]byte, error) {
+	defer runtime.KeepAlive(p)
+	payload, err := p.conn.exchange(ctx, Target{Method: method, Errors: p.errors, ref: p.ref}, params, result, payload)
+	if unsent, ok := errors.AsType[UnsentError](err); ok {
+		err = unsent.error // another process would not know the reference
+	}
+	return payload, err
+}
+
+func (p *proxy) noteClose() {
+	if !p.closed.Swap(true) && p.lease != nil && p.lease.open.Add(-1) == 0 {
+		p.lease.release()
+	}
+}
+
+// A stream is a proxy for any mix of io.Reader, io.Writer and io.Closer.
+type stream struct {
+	*proxy
+	ctx context.Context
+
+	chunk, unread []byte
+	err           error // comes after unread
+}
+
+func (s *stream) fill() {
+	var result readResult
+	s.chunk, s.err = s.exchange(s.ctx, "read", reflect.ValueOf(readParams{Max: chunkSize}), reflect.ValueOf(&result).Elem(), nil)
+	if s.unread = s.chunk; s.err == nil && result.EOF {
+		s.err = io.EOF
+	} else if s.err == io.EOF { //nolint:errorlint // only this very value would pass for the end of the stream
+		s.err = io.ErrUnexpectedEOF
+	}
+}
+
+func (s *stream) Read(p []byte) (int, error) {
+	if len(s.unread) == 0 && s.err == nil && len(p) > 0 {
+		s.fill()
+	}
+	n := copy(p, s.unread)
+	if s.unread = s.unread[n:]; len(s.unread) > 0 {
+		return n, nil
+	}
+	freeChunk(s.chunk)
+	s.chunk, s.unread = nil, nil
+	return n, s.err
+}
+
+func (s *stream) Write(p []byte) (n int, err error) {
+	for n < len(p) {
+		size := min(len(p)-n, chunkSize)
+		if _, err := s.exchange(s.ctx, "write", reflect.Value{}, reflect.Value{}, p[n:n+size]); err != nil {
+			return n, err
+		}
+		n += size
+	}
+	return n, nil
+}
+
+func (s *stream) Close() error {
+	if s.closed.Load() {
+		return nil
+	}
+	defer s.noteClose()
+	_, err := s.exchange(s.ctx, "close", reflect.Value{}, reflect.Value{}, nil)
+	return err
+}
