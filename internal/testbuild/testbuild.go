@@ -48,8 +48,8 @@ func has(key, value string) bool {
 func Build(t testing.TB, pkg string, env []string, flags ...string) string {
 	t.Helper()
 	out := filepath.Join(t.TempDir(), path.Base(pkg))
-	// Without debugging information, linking takes half the time.
-	cmd := exec.Command("go", slices.Concat([]string{"build", "-ldflags=-w", "-o", out}, flags, []string{"./" + pkg})...)
+	// Without debugging information, linking takes half the time. GOFLAGS may have -race.
+	cmd := exec.Command("go", slices.Concat([]string{"build", "-ldflags=-w", "-race=false", "-o", out}, flags, []string{"./" + pkg})...)
 	cmd.Dir, cmd.Env = Root(t), append(os.Environ(), env...)
 	if output, err := cmd.CombinedOutput(); err != nil {
 		t.Fatalf("%v: %v\n%s", cmd.Args, err, output)
