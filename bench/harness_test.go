@@ -1,49 +1,49 @@
 package bench
 
 import (
-	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"slices"
 	"strings"
-	"sync"
 	"testing"
 	"time"
 
 	"gotest.tools/v3/assert"
 )
 
-// build holds the one kadmin-lite that all benchmarks run.
-var build struct {
-	once sync.Once
-	dir  string
-	err  error
+// built holds the programs that benchmarks have asked for.
+var built struct {
+	dir   string
+	files map[string]string
 }
 
 func TestMain(m *testing.M) {
 	m.Run()
-	if build.dir != "" {
-		_ = os.RemoveAll(build.dir)
+	if built.dir != "" {
+		_ = os.RemoveAll(built.dir)
 	}
 }
 
-// kadminLite builds the program from this checkout and returns its path.
-func kadminLite(b *testing.B) string {
+// build compiles a main package once, in the module at dir, and returns the file.
+func build(b *testing.B, dir, pkg string, flags ...string) string {
 	b.Helper()
-	build.once.Do(func() {
-		if build.dir, build.err = os.MkdirTemp("", "k5plug-bench"); build.err != nil {
-			return
-		}
-		cmd := exec.Command("go", "build", "-o", build.dir, "./cmd/kadmin-lite")
-		cmd.Dir = ".."
-		if out, err := cmd.CombinedOutput(); err != nil {
-			build.err = fmt.Errorf("building kadmin-lite: %w\n%s", err, out)
-		}
-	})
-	assert.NilError(b, build.err)
-	return filepath.Join(build.dir, "kadmin-lite")
+	if built.dir == "" {
+		var err error
+		built.dir, err = os.MkdirTemp("", "k5plug-bench")
+		assert.NilError(b, err)
+		built.files = map[string]string{}
+	}
+	if built.files[pkg] == "" {
+		file := filepath.Join(built.dir, filepath.Base(pkg))
+		out, err := exec.Command("go", slices.Concat([]string{"-C", dir, "build", "-o", file}, flags, []string{pkg})...).CombinedOutput()
+		assert.NilError(b, err, "%s", out)
+		built.files[pkg] = file
+	}
+	return built.files[pkg]
 }
+
+func kadminLite(b *testing.B) string { return build(b, "..", "./cmd/kadmin-lite") }
 
 // A trial is one run of one side. Only the process is timed, from its start to
 // its exit; check then proves that it did the work.
@@ -64,27 +64,33 @@ func (t trial) run(b *testing.B) time.Duration {
 	return elapsed
 }
 
-// sideBySide runs a trial of each side in every round, and they take turns to
+// sideBySide is [compare] for whole processes.
+func sideBySide(b *testing.B, target float64, ours, theirs func() trial) {
+	b.Helper()
+	compare(b, target, time.Millisecond, func() time.Duration { return ours().run(b) }, func() time.Duration { return theirs().run(b) })
+}
+
+// compare times each side in every round, and they take turns to
 // go first, so that a busy machine slows both. It reports the median times, and
 // as x-peer the median of the rounds' ratios: how many times as fast we are.
 // x-target is printed beside it, and missing it fails nothing.
-func sideBySide(b *testing.B, target float64, ours, theirs func() trial) {
+func compare(b *testing.B, target float64, unit time.Duration, ours, theirs func() time.Duration) {
 	b.Helper()
 	var ourTimes, theirTimes, ratios []float64
 	for b.Loop() {
 		var our, their time.Duration
 		if len(ratios)%2 == 0 {
-			our, their = ours().run(b), theirs().run(b)
+			our, their = ours(), theirs()
 		} else {
-			their, our = theirs().run(b), ours().run(b)
+			their, our = theirs(), ours()
 		}
-		ourTimes = append(ourTimes, our.Seconds()*1000)
-		theirTimes = append(theirTimes, their.Seconds()*1000)
+		ourTimes = append(ourTimes, our.Seconds()/unit.Seconds())
+		theirTimes = append(theirTimes, their.Seconds()/unit.Seconds())
 		ratios = append(ratios, their.Seconds()/our.Seconds())
 	}
 	b.ReportMetric(0, "ns/op") // hidden: it would add up both sides and their set-up
-	b.ReportMetric(median(ourTimes), "ms-ours")
-	b.ReportMetric(median(theirTimes), "ms-peer")
+	b.ReportMetric(median(ourTimes), unit.String()[1:]+"-ours")
+	b.ReportMetric(median(theirTimes), unit.String()[1:]+"-peer")
 	b.ReportMetric(median(ratios), "x-peer")
 	b.ReportMetric(target, "x-target")
 }

@@ -34,12 +34,12 @@ type process struct {
 
 func startProcess(host pluginmgr.Host, path string, timeout time.Duration) (_ *process, err error) {
 	p := &process{path: path}
-	theirStdin, stdin, err := wire.Pipe()
+	theirStdin, stdin, err := wire.Pipe(true)
 	if err != nil {
 		return nil, err
 	}
 	defer theirStdin.Close()
-	stdout, theirStdout, err := wire.Pipe()
+	stdout, theirStdout, err := wire.Pipe(false)
 	if err != nil {
 		return nil, errors.Join(err, stdin.Close())
 	}
@@ -51,14 +51,14 @@ func startProcess(host pluginmgr.Host, path string, timeout time.Duration) (_ *p
 		return nil, errors.Join(err, stdin.Close(), stdout.Close())
 	}
 	p.stdin, p.stdout = stdin, stdout
-	p.conn = wire.New(stdin, wire.Options{
+	p.conn = wire.New(stdout, stdin, wire.Options{
 		// Other modules may still call this one while the manager closes.
 		Context: context.WithoutCancel(host.Context()),
 		Methods: services(host, func(text string) string { return p.conn.Hide(text) }),
 		Timeout: timeout,
 		Broken:  p.broken,
 	})
-	go func() { _ = p.conn.Run(stdout) }()
+	go func() { _ = p.conn.Run() }()
 	return p, nil
 }
 

@@ -87,9 +87,9 @@ func serve(offers []Offer) error {
 		return err
 	}
 	h := newHost(offers)
-	h.conn = wire.New(out, wire.Options{Context: context.Background(), Methods: h.method})
+	h.conn = wire.New(in, out, wire.Options{Context: context.Background(), Methods: h.method})
 	h.conn.SetPeer(wire.Abilities{Concurrent: true, Notices: true})
-	if err = h.conn.Run(in); errors.Is(err, wire.ErrClosed) {
+	if err = h.conn.Run(); errors.Is(err, wire.ErrClosed) {
 		err = nil
 	}
 	return errors.Join(err, h.close(context.Background()))
@@ -99,7 +99,7 @@ func serve(offers []Offer) error {
 func takeOver(fd, replacement int) (*os.File, error) {
 	own, err := unix.FcntlInt(uintptr(fd), unix.F_DUPFD_CLOEXEC, 3)
 	if err == nil {
-		err = errors.Join(unix.Dup2(replacement, fd), unix.SetNonblock(own, true))
+		err = unix.Dup2(replacement, fd)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("taking over descriptor %d: %w", fd, err)

@@ -171,6 +171,9 @@ func (c *Conn) takeTurn(ctx context.Context) error {
 }
 
 func (c *Conn) await(call *call) (*message, error) {
+	if c.pickUp() {
+		c.readOwn(call)
+	}
 	err := error(nil)
 	select {
 	case reply := <-call.reply:

@@ -9,9 +9,11 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"os"
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"syscall"
 	"time"
 
@@ -41,6 +43,13 @@ type Conn struct {
 	end     context.CancelFunc
 	turn    chan struct{} // held by the call that a serial peer is working on
 
+	reading atomic.Bool // the baton, whose holder has the next three to itself
+	in      *input
+	lines   *bufio.Reader
+	greeted bool          // the other side has replied to something
+	dropped chan struct{} // the baton was put down
+	slow    atomic.Bool   // the last request took a while
+
 	writing sync.Mutex
 	out     io.Writer
 
@@ -65,12 +74,14 @@ type Abilities struct {
 	Notices    bool // understands call.cancel, call.release and plugin.close
 }
 
-// New returns a connection that writes to out. [Conn.Run] does the reading.
-func New(out io.Writer, o Options) *Conn {
+// New returns a connection that reads the blocking file in. Its owner calls [Conn.Run].
+func New(in *os.File, out io.Writer, o Options) *Conn {
 	c := &Conn{
-		options: o, out: out, turn: make(chan struct{}, 1), done: make(chan struct{}),
+		options: o, in: &input{file: in}, out: out,
+		dropped: make(chan struct{}, 1), turn: make(chan struct{}, 1), done: make(chan struct{}),
 		pending: map[int64]*call{}, serving: map[int64]*request{}, exports: map[int64]*export{},
 	}
+	c.lines = bufio.NewReaderSize(c.in, 16<<10)
 	c.ctx, c.end = context.WithCancel(o.Context)
 	if o.Timeout > 0 {
 		go c.watch()
@@ -90,28 +101,6 @@ func (c *Conn) Peer() Abilities {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	return c.peer
-}
-
-// Run reads messages until the connection fails, and returns why it did.
-func (c *Conn) Run(in io.Reader) error {
-	lines := bufio.NewReaderSize(in, 16<<10)
-	for answered := false; ; {
-		m, err := readMessage(lines, !answered)
-		switch {
-		case err != nil:
-		case m.method == "":
-			if err = c.deliver(m); answered || err == nil {
-				answered = true
-			} else {
-				err = nil // noise that happens to have an id
-			}
-		default:
-			err = c.accept(m)
-		}
-		if err != nil {
-			return c.Fail(err)
-		}
-	}
 }
 
 // Fail ends the connection, and returns the error of its first failure.

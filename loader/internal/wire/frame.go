@@ -52,34 +52,27 @@ type nonsense struct {
 
 func (n *nonsense) Error() string { return n.why }
 
-// readMessage returns the next message. With skipNoise it passes over
-// whatever is not one, even at the start of its line.
+// readMessage reads a line, and returns nil if it is blank. With skipNoise it
+// passes over whatever is not a message, even in front of one.
 func readMessage(in *bufio.Reader, skipNoise bool) (*message, error) {
-	for {
-		line, err := readLine(in, skipNoise)
-		if err != nil {
-			return nil, err
-		}
-		if line = bytes.TrimSpace(line); len(line) == 0 {
-			continue
-		}
-		m, size, err := parse(line)
-		for tries := 0; skipNoise && err != nil && tries < 16; tries++ {
-			line = line[1+bytes.IndexByte(line[1:], '{'):]
-			if len(line) == 0 {
-				break
-			}
-			m, size, err = parse(line)
-		}
-		switch {
-		case err != nil && skipNoise:
-			continue
-		case err == nil && size > 0:
-			m.payload = newChunk(int(size))
-			_, err = io.ReadFull(in, m.payload)
-		}
-		return m, err
+	line, err := readLine(in, skipNoise)
+	if line = bytes.TrimSpace(line); err != nil || len(line) == 0 {
+		return nil, err
 	}
+	m, size, err := parse(line)
+	for tries := 0; skipNoise && err != nil; tries++ {
+		next := bytes.IndexByte(line[1:], '{')
+		if next < 0 || tries == 16 {
+			return nil, nil
+		}
+		line = line[1+next:]
+		m, size, err = parse(line)
+	}
+	if err == nil && size > 0 {
+		m.payload = newChunk(int(size))
+		_, err = io.ReadFull(in, m.payload)
+	}
+	return m, err
 }
 
 func readLine(in *bufio.Reader, skipLong bool) (line []byte, _ error) {

@@ -42,19 +42,20 @@ type servingKey struct{ conn *Conn }
 // A handler returns a request's result, and the payload to go with it.
 type handler func(ctx context.Context, m *message) (reflect.Value, []byte, error)
 
-// accept starts to serve a request. A notice is served at once, to keep its order.
-func (c *Conn) accept(m *message) error {
+// accept returns the func that serves a request. A notice is served at once,
+// to keep its order.
+func (c *Conn) accept(m *message) (serve func(), _ error) {
 	if m.id == 0 {
-		return c.heed(m)
+		return nil, c.heed(m)
 	}
 	method, ok := c.options.Methods(m.method)
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.serving[m.id] != nil {
-		return &nonsense{"a request with this id is still open", m.line}
+		return nil, &nonsense{"a request with this id is still open", m.line}
 	}
 	if c.running >= maxRunning && c.options.Timeout > 0 {
-		return &nonsense{fmt.Sprintf("more than %d requests at once", maxRunning), m.line}
+		return nil, &nonsense{fmt.Sprintf("more than %d requests at once", maxRunning), m.line}
 	}
 	r, parent, calls := &request{id: m.id}, c.ctx, c.callsBehind(m)
 	handle, finished := refuse(fmt.Errorf("no method %q", m.method)), func() {}
@@ -81,8 +82,7 @@ func (c *Conn) accept(m *message) error {
 	ctx, cancel := context.WithCancel(context.WithValue(parent, servingKey{c}, r))
 	r.cancel, c.serving[m.id] = cancel, r
 	c.running++
-	go c.serve(ctx, r, m, method.Errors, handle, finished)
-	return nil
+	return func() { c.serve(ctx, r, m, method.Errors, handle, finished) }, nil
 }
 
 // callsBehind returns the call that a request says it is made for, or else all
@@ -161,7 +161,9 @@ func (c *Conn) serve(ctx context.Context, r *request, m *message, errs Errors, h
 		_ = c.send(e.b, payload) // a failure ends the connection
 		freeChunk(payload)
 	}()
+	began := time.Now()
 	result, payload, err := handle(ctx, m)
+	c.slow.Store(time.Since(began) > quickRequest)
 	e = encodeReply(r.id, errs, result, payload, err)
 }
 
