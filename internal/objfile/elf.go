@@ -1,0 +1,92 @@
+package objfile
+
+import (
+	"debug/elf"
+	"errors"
+	"io"
+	"slices"
+	"strings"
+)
+
+// maxValue is the size of the largest variable that Value reads.
+const maxValue = 64
+
+func readELF(r io.ReaderAt, arch string) (*File, error) {
+	e, err := elf.NewFile(r)
+	if err != nil {
+		return nil, damaged(err)
+	}
+	if e.Type != elf.ET_EXEC && e.Type != elf.ET_DYN {
+		return nil, errUnlinked
+	}
+	f := &File{Shared: e.Type == elf.ET_DYN && !isPIE(e)}
+	// A 64-bit kernel may run the programs of its 32-bit forerunner.
+	forerunner := map[string]string{"amd64": "386", "arm64": "arm"}[arch]
+	if theirs := elfArch(e); theirs != arch && (f.Shared || theirs != forerunner) {
+		return nil, foreign(theirs, arch)
+	}
+	if !f.Shared {
+		return f, nil
+	}
+	for _, p := range e.Progs {
+		// The dynamic linker would map the missing part, and die of SIGBUS.
+		if p.Type == elf.PT_LOAD && p.Filesz > 0 {
+			if _, err := p.ReadAt(make([]byte, 1), int64(p.Filesz-1)); err != nil {
+				return nil, damaged(err)
+			}
+		}
+	}
+	symbols, err := e.DynamicSymbols()
+	if errors.Is(err, elf.ErrNoSymbols) {
+		return nil, errors.New("has no table of the symbols that it exports; install a copy that has its section headers")
+	} else if err != nil {
+		return nil, damaged(err)
+	}
+	f.exports = make(map[string]*io.SectionReader, len(symbols))
+	for _, s := range symbols {
+		if s.Section != elf.SHN_UNDEF {
+			f.exports[s.Name] = elfValue(e, s)
+		}
+	}
+	if f.Needs, err = e.ImportedLibraries(); err != nil {
+		return nil, damaged(err)
+	}
+	return f, nil
+}
+
+func elfValue(e *elf.File, s elf.Symbol) *io.SectionReader {
+	if int(s.Section) >= len(e.Sections) || s.Size > maxValue || elf.ST_TYPE(s.Info) != elf.STT_OBJECT {
+		return nil
+	}
+	section := e.Sections[s.Section]
+	if section.Type != elf.SHT_PROGBITS || section.ReaderAt == nil {
+		return nil
+	}
+	return io.NewSectionReader(section, int64(s.Value-section.Addr), int64(s.Size))
+}
+
+// isPIE tells a position-independent executable from a shared object. Older
+// linkers set no flag, and some libraries name an interpreter too.
+func isPIE(e *elf.File) bool {
+	if flags, _ := e.DynValue(elf.DT_FLAGS_1); len(flags) > 0 && elf.DynFlag1(flags[0])&elf.DF_1_PIE != 0 {
+		return true
+	}
+	soname, _ := e.DynValue(elf.DT_SONAME)
+	return len(soname) == 0 && slices.ContainsFunc(e.Progs, func(p *elf.Prog) bool { return p.Type == elf.PT_INTERP })
+}
+
+// elfArch returns the file's architecture as GOARCH spells it.
+func elfArch(e *elf.File) string {
+	name := strings.ToLower(strings.TrimPrefix(e.Machine.String(), "EM_"))
+	wide, little := e.Class == elf.ELFCLASS64, e.Data == elf.ELFDATA2LSB
+	if (name == "mips" || name == "riscv") && wide {
+		name += "64"
+	}
+	if (strings.HasPrefix(name, "mips") || name == "ppc64") && little {
+		name += "le"
+	}
+	if goarch, ok := map[string]string{"x86_64": "amd64", "aarch64": "arm64", "s390": "s390x", "loongarch": "loong64"}[name]; ok {
+		return goarch
+	}
+	return name
+}
