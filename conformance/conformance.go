@@ -39,6 +39,8 @@ func Checkers() []Checker {
 type Checker interface {
 	// Name is the interface's.
 	Name() string
+	// CheckNames are those of Run's results, in order.
+	CheckNames() []string
 	// Load only constructs the module, and calls none of its methods.
 	Load(ctx context.Context, subject Subject) error
 	// Run gives each check's result as it ends.

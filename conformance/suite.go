@@ -51,6 +51,15 @@ type Probe struct {
 // Name returns the interface's name.
 func (s Suite[VT, H]) Name() string { return s.Interface.Name }
 
+// CheckNames implements [Checker].
+func (s Suite[VT, H]) CheckNames() []string {
+	var names []string
+	for _, step := range s.steps() {
+		names = append(names, step.name)
+	}
+	return names
+}
+
 // Test checks a constructor, and returns what is wrong with it. The lines of
 // profile, if there are any, give the module its settings.
 func (s Suite[VT, H]) Test(ctx context.Context, name string, init func(pluginmgr.Host, pluginmgr.Version, *VT) error, profile ...string) error {
