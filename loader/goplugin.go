@@ -10,6 +10,9 @@ import (
 	"github.com/k5plug/k5plug/pluginmgr"
 )
 
+// goConstructor finds a constructor's name in a plugin's symbol.
+const goConstructor = `^[^:\s]+\.(\p{Lu}[\pL\d]*InitVT\d*)$`
+
 // Symbol returns the name under which a Go plugin exports a module's
 // constructor: "PwqualMySiteInitVT" for the pwqual module "my-site".
 //
@@ -26,18 +29,19 @@ func Symbol(iface, module string) string {
 	return name.String() + "InitVT"
 }
 
-func loadGoPlugin(host pluginmgr.Host, file pluginmgr.File) error {
-	lookup, err := openGoPlugin(file.Path)
+func loadGoPlugin(host pluginmgr.Host, file pluginmgr.File, m *moduleFile) error {
+	plugin, err := reside(m, func(r *resident) error { return openGoPlugin(r, m) })
 	if err != nil {
 		return err
 	}
 	name := Symbol(file.Interface.Name, host.Name())
-	symbol := lookup(name + strconv.Itoa(file.Interface.Major))
+	symbol := plugin.lookup(name + strconv.Itoa(file.Interface.Major))
 	if symbol == nil {
-		symbol = lookup(name)
+		symbol = plugin.lookup(name)
 	}
 	if symbol == nil {
-		return fmt.Errorf("%s exports no %s, the constructor of a %s module named %q", file.Path, name, file.Interface.Name, host.Name())
+		return fmt.Errorf("%s exports no %s, the constructor of a %s module named %q%s",
+			file.Path, name, file.Interface.Name, host.Name(), m.offers(goConstructor))
 	}
 	// The symbol of a variable is a pointer to it.
 	init := reflect.Indirect(reflect.ValueOf(symbol))

@@ -4,8 +4,10 @@ package loader
 
 import "plugin"
 
-// openGoPlugin returns a func that gives a plugin's symbol, or nil.
-func openGoPlugin(path string) (func(name string) any, error) {
+const haveGoPlugins = true
+
+// pluginOpen returns a func that gives a plugin's symbol, or nil.
+func pluginOpen(path string) (func(name string) any, error) {
 	p, err := plugin.Open(path)
 	if err != nil {
 		return nil, err

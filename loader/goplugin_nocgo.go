@@ -2,8 +2,8 @@
 
 package loader
 
-import "fmt"
+import "errors"
 
-func openGoPlugin(path string) (func(name string) any, error) {
-	return nil, fmt.Errorf("cannot load the Go plugin %s: this program was built without cgo (CGO_ENABLED=0), or for a system without Go plugins", path)
-}
+const haveGoPlugins = false
+
+func pluginOpen(string) (func(name string) any, error) { return nil, errors.ErrUnsupported }

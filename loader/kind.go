@@ -9,6 +9,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"regexp"
 	"runtime/debug"
 	"slices"
 	"strings"
@@ -47,7 +48,7 @@ func (m *moduleFile) identify() (err error) {
 	}
 	m.kind = MIT
 	m.build, _ = buildinfo.Read(m) // a C compiler leaves none
-	if m.builtAs("plugin") {
+	if m.builtAs("plugin") && !m.object.Bridge() {
 		m.kind = GoPlugin
 	}
 	return nil
@@ -55,6 +56,21 @@ func (m *moduleFile) identify() (err error) {
 
 func (m *moduleFile) builtAs(mode string) bool {
 	return m.build != nil && slices.Contains(m.build.Settings, debug.BuildSetting{Key: "-buildmode", Value: mode})
+}
+
+// offers lists, for the end of an error, the first group of each symbol that matches.
+func (m *moduleFile) offers(pattern string) string {
+	re := regexp.MustCompile(pattern)
+	var names []string
+	for _, symbol := range m.object.Symbols() {
+		if match := re.FindStringSubmatch(symbol); match != nil {
+			names = append(names, match[1])
+		}
+	}
+	if slices.Sort(names); len(names) == 0 {
+		return ""
+	}
+	return "; it has " + strings.Join(slices.Compact(names), ", ")
 }
 
 func (m *moduleFile) identifyText() error {

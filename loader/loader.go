@@ -11,7 +11,7 @@ import (
 	"io/fs"
 	"strings"
 
-	"github.com/k5plug/k5plug/internal/child"
+	"github.com/k5plug/k5plug/interfaces/pwqual"
 	"github.com/k5plug/k5plug/internal/trust"
 	"github.com/k5plug/k5plug/pluginmgr"
 )
@@ -28,11 +28,7 @@ func New() pluginmgr.Loader { return loader{} }
 type loader struct{}
 
 func (loader) Load(host pluginmgr.Host, file pluginmgr.File) (kind string, err error) {
-	settings := host.Settings("timeout", trust.PinKey)
-	if _, err := child.Timeout(settings); err != nil {
-		return "", err
-	}
-	pin, err := trust.ReadPin(settings)
+	pin, err := trust.ReadPin(host.Settings("timeout", trust.PinKey))
 	if err != nil {
 		return "", err
 	}
@@ -52,9 +48,12 @@ func (loader) Load(host pluginmgr.Host, file pluginmgr.File) (kind string, err e
 	case Program:
 		err = loadProgram(host, file, func() error { return verifyProgram(file.Path, pin) })
 	case GoPlugin:
-		err = loadGoPlugin(host, file)
+		err = loadGoPlugin(host, file, m)
 	default:
-		err = fmt.Errorf("%s is an MIT C module, which cannot be loaded", file.Path)
+		err = loadMIT(host, file, m)
+	}
+	if vt, ok := file.VTable.(*pwqual.VTable); ok && err == nil {
+		showLiterals(vt, m)
 	}
 	return m.kind, err
 }

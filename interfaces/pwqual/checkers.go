@@ -4,6 +4,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
+	"strings"
+	"unicode"
 
 	"github.com/k5plug/k5plug/krb"
 	"github.com/k5plug/k5plug/pluginmgr"
@@ -76,16 +79,45 @@ func call(ctx context.Context, module *pluginmgr.Module[VTable], req *Request) (
 // explain completes a refusal, and keeps the password out of a fault.
 func explain(module *pluginmgr.Module[VTable], err error, password krb.Secret) error {
 	if refusal, _ := errors.AsType[*Refusal](err); refusal != nil {
-		own := refusal.Message != ""
-		refusal = refusal.from(module.Name)
 		// A built-in's message is fixed, so a password is in it only by chance.
-		if own && module.Kind != pluginmgr.Builtin {
-			refusal.Message = password.Hide(refusal.Message)
+		if module.Kind != pluginmgr.Builtin && mayRepeat(refusal.Message, password, err) {
+			// The whole message goes: if it is fixed after all, a gap in it
+			// would spell the password out.
+			refusal = &Refusal{Reason: refusal.Reason}
 		}
-		return refusal
+		return refusal.from(module.Name)
 	}
 	if fault, ok := errors.AsType[*pluginmgr.CallError](err); ok {
 		fault.Err = password.HideIn(fault.Err)
 	}
 	return err
+}
+
+// A sourced error comes from a loader that can search the module's code.
+type sourced interface {
+	error
+	HasLiteral(text string) bool
+}
+
+// mayRepeat reports whether a module may have copied the password into its
+// message. It has not if the password is there within a longer text that the
+// module's code holds, as "password" is in "This password is too common".
+func mayRepeat(message string, password krb.Secret, err error) bool {
+	if password.Hide(message) == message {
+		return false
+	}
+	code, ok := errors.AsType[sourced](err)
+	if !ok {
+		return true
+	}
+	pieces := []string{message}
+	if !strings.ContainsFunc(string(password), unicode.IsDigit) {
+		pieces = strings.FieldsFunc(message, unicode.IsDigit) // numbers are filled in
+	}
+	// The password by itself proves nothing: the module may have a list of them.
+	const leastContext = 8
+	return slices.ContainsFunc(pieces, func(piece string) bool {
+		rest := password.Hide(piece)
+		return rest != piece && (len(strings.ReplaceAll(rest, fmt.Sprint(password), "")) < leastContext || !code.HasLiteral(piece))
+	})
 }

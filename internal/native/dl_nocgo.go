@@ -1,0 +1,16 @@
+//go:build !cgo
+
+package native
+
+import (
+	"errors"
+	"unsafe"
+)
+
+var errNoCgo = errors.New("this program was built without cgo (CGO_ENABLED=0), so it cannot use C libraries")
+
+func globalScope() unsafe.Pointer { return nil }
+
+func dlopen(string) (unsafe.Pointer, error) { return nil, errNoCgo }
+
+func dlsym(unsafe.Pointer, string) (unsafe.Pointer, error) { return nil, errNoCgo }

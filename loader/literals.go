@@ -1,0 +1,67 @@
+package loader
+
+import (
+	"bytes"
+	"context"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync"
+
+	"github.com/k5plug/k5plug/interfaces/pwqual"
+)
+
+// showLiterals lets pwqual's wrapper tell a module's fixed message, which has
+// the password in it by chance, from one that repeats the password.
+func showLiterals(vt *pwqual.VTable, m *moduleFile) {
+	check, name := vt.Check, m.Name()
+	if check == nil {
+		return
+	}
+	var libraries []string
+	if m.kind == MIT {
+		libraries = m.object.Needs // strength.so passes on libcrack's messages
+	}
+	code := sync.OnceValue(func() (files [][]byte) {
+		for _, path := range append(mapped(libraries), name) {
+			data, _ := os.ReadFile(path) // without it no message counts as fixed
+			files = append(files, data)
+		}
+		return files
+	})
+	vt.Check = func(ctx context.Context, req pwqual.Request) error {
+		if err := check(ctx, req); err != nil {
+			return sourcedError{err, code}
+		}
+		return nil
+	}
+}
+
+type sourcedError struct {
+	error
+	code func() [][]byte
+}
+
+func (e sourcedError) Unwrap() error { return e.error }
+
+func (e sourcedError) HasLiteral(text string) bool {
+	// In a script, "$password is too common" is no fixed message.
+	literal, variable := []byte(text), []byte("$"+text)
+	return slices.ContainsFunc(e.code(), func(file []byte) bool { return bytes.Count(file, literal) > bytes.Count(file, variable) })
+}
+
+// mapped returns the files that the dynamic linker chose for these libraries.
+func mapped(libraries []string) (paths []string) {
+	if len(libraries) == 0 {
+		return nil
+	}
+	maps, _ := os.ReadFile("/proc/self/maps")
+	for line := range strings.Lines(string(maps)) {
+		_, path, _ := strings.Cut(strings.TrimSpace(line), " /")
+		if slices.ContainsFunc(libraries, func(name string) bool { return strings.HasPrefix(filepath.Base(path), name) }) {
+			paths = append(paths, "/"+path)
+		}
+	}
+	return slices.Compact(paths)
+}
