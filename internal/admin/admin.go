@@ -39,6 +39,7 @@ type Admin struct {
 	profile *profile.Profile
 	manager *pluginmgr.Manager
 	warn    sync.Once
+	hooks   sync.Once
 
 	mu sync.Mutex
 	db *kdb.DB

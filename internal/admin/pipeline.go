@@ -43,6 +43,7 @@ func (a *Admin) run(ctx context.Context, c change) error {
 		a.report("the change was not made, and ", pending.Abort(ctx))
 		return err
 	}
+	a.hooks.Do(func() { a.warnOfHooks(ctx) })
 	a.report("the change was made, but ", pending.Committed(ctx))
 	return nil
 }
