@@ -53,7 +53,9 @@ func loads[VT, H any](ctx context.Context, r *rig[VT, H]) error {
 
 func refusesVersion[VT, H any](ctx context.Context, r *rig[VT, H]) error {
 	future := pluginmgr.Interface[VT]{Name: r.suite.Name(), Major: 9999, Minor: 1, Errors: r.suite.Interface.Errors}
-	switch _, _, err := r.load(ctx, future); {
+	switch _, module, err := r.load(ctx, future); {
+	case err == nil && module.Kind == "mit": // loader.MIT; importing it would link cgo into every test
+		return Skipf("a C module is asked only for MIT's version")
 	case err == nil:
 		return fmt.Errorf("it agreed to serve version %v; a constructor starts with want.Require, and a program answers with its own major version", future.Version())
 	case !errors.Is(err, pluginmgr.ErrVersion):

@@ -30,6 +30,7 @@ func commandTable() []*command {
 		deleteStringCommand(),
 		checkCommand(),
 		pluginsCommand(),
+		pluginCommand(),
 		profileCommand(),
 		helpCommand(),
 		quitCommand(),

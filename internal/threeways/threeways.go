@@ -10,6 +10,7 @@ import (
 	"bytes"
 	_ "embed" // for the template
 	"encoding/json"
+	"go/build"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -65,7 +66,7 @@ func Run(t *testing.T, cases ...Case) {
 	// Never -race: each set of flags compiles every dependency again.
 	host := testbuild.Build(t, pkg, nil, overlay)
 	files := map[string]string{loader.Program: host}
-	if cgo, err := exec.Command("go", "env", "CGO_ENABLED").Output(); err != nil || string(cgo) == "1\n" {
+	if build.Default.CgoEnabled {
 		files[loader.GoPlugin] = testbuild.Build(t, pkg, nil, overlay, "-buildmode=plugin")
 	}
 	for _, file := range files {
