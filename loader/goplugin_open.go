@@ -46,17 +46,9 @@ func openGoPlugin(r *resident, m *moduleFile) error {
 // comparePackages returns the plugin's packages that this process does not
 // have, and those that it has in another form. Only ELF files tell.
 func comparePackages(m *moduleFile) (brought, differing []string, compared bool) {
-	for _, symbol := range m.object.Symbols() {
-		pkg, ok := strings.CutPrefix(symbol, fingerprint)
-		if !ok {
-			continue
-		}
-		theirs := m.object.Value(symbol)
-		if theirs == nil {
-			continue
-		}
+	for pkg, theirs := range m.object.Values(fingerprint) {
 		compared = true
-		if ours := native.Global(symbol, len(theirs)); ours == nil {
+		if ours := native.Global(fingerprint+pkg, len(theirs)); ours == nil {
 			brought = append(brought, pkg)
 		} else if !bytes.Equal(ours, theirs) {
 			differing = append(differing, pkg)

@@ -127,6 +127,11 @@ func TestOpeningGoPlugins(t *testing.T) {
 		path := filepath.Join(folder(t, "p.so", strings.ReplaceAll(contents(t, good), runtime.Version(), other)), "p.so")
 		assert.Assert(t, cmp.Contains(load("first", path), "the Go version is "+other+" in the plugin and "+runtime.Version()+" in the host"))
 	})
+	scenario("a C library written in Go", func(t *testing.T, load func(...string) string) {
+		// Of one length, so that nothing moves. A real one would take a third runtime to compile.
+		code := strings.ReplaceAll(contents(t, good), "=plugin\nbuild\t-compiler", "=c-shared\nbuild\t-compil")
+		assert.Assert(t, cmp.Contains(load("first", file(t, code)), "was built with -buildmode=c-shared"))
+	})
 	scenario("plugins that disagree", func(t *testing.T, load func(...string) string) {
 		first := tinyPlugin(t, "a", "", dependency(t, "example.test/common", "var V = 1"))
 		assert.Assert(t, cmp.Contains(load("tiny", first), opened))

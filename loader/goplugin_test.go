@@ -4,12 +4,14 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime"
 	"strings"
 	"testing"
 
 	"gotest.tools/v3/assert"
 	"gotest.tools/v3/assert/cmp"
 
+	"github.com/k5plug/k5plug/internal/peer"
 	"github.com/k5plug/k5plug/internal/testbuild"
 	"github.com/k5plug/k5plug/internal/testprofile"
 	"github.com/k5plug/k5plug/loader"
@@ -33,6 +35,7 @@ func TestSymbol(t *testing.T) {
 }
 
 func TestGoPlugins(t *testing.T) {
+	t.Parallel()
 	site, several := testbuild.Plugin(t, "examples/site/plugin"), testbuild.Plugin(t, "loader/testdata/several")
 	host := testbuild.Program(t, "cmd/kadmin-lite")
 
@@ -40,6 +43,10 @@ func TestGoPlugins(t *testing.T) {
 	t.Run("example", func(t *testing.T) {
 		out := run(t, host, "example2026\ntide lantern orbit\n", "module = site:"+site, "site = {", "name = Example", "}")
 		assert.Equal(t, out, "rejected\tsite\tPassword contains the name of the organisation\nok\n")
+	})
+	t.Run("a fixed message with the password in it", func(t *testing.T) {
+		out := run(t, host, "organisation\n", "module = site:"+site, "site = {", "name = organ", "}")
+		assert.Equal(t, out, "rejected\tsite\tPassword contains the name of the organisation\n")
 	})
 	t.Run("several modules in one file", func(t *testing.T) {
 		out := run(t, host, "one\ntwo\nthree\n", "module = first:"+several, "module = my-second:"+several)
@@ -62,5 +69,9 @@ func TestGoPlugins(t *testing.T) {
 		static := testbuild.Build(t, "cmd/kadmin-lite", []string{"CGO_ENABLED=0"})
 		assert.Equal(t, run(t, static, "three\n"), "ok\n")
 		assert.Assert(t, cmp.Contains(run(t, static, "three\n", "module = site:"+site), "built without cgo"))
+		if runtime.GOOS == "linux" {
+			strength := peer.NeedFile(t, "/usr/lib/*/krb5/plugins/pwqual/strength.so")
+			assert.Assert(t, cmp.Contains(run(t, static, "three\n", "module = strength:"+strength), "built without cgo"))
+		}
 	})
 }

@@ -62,7 +62,7 @@ func (m *moduleFile) builtAs(mode string) bool {
 func (m *moduleFile) offers(pattern string) string {
 	re := regexp.MustCompile(pattern)
 	var names []string
-	for _, symbol := range m.object.Symbols() {
+	for symbol := range m.object.Symbols() {
 		if match := re.FindStringSubmatch(symbol); match != nil {
 			names = append(names, match[1])
 		}

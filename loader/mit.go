@@ -41,7 +41,7 @@ func loadMIT(host pluginmgr.Host, file pluginmgr.File, m *moduleFile) error {
 	symbol := file.Interface.Name + "_" + host.Name() + "_initvt"
 	vt, ok := file.VTable.(*pwqual.VTable)
 	switch {
-	case m.builtAs("c-shared") && !(ok && m.object.Exports(symbol)):
+	case m.builtAs("c-shared") && (!ok || !m.object.Exports(symbol)):
 		return fmt.Errorf("%s was built with -buildmode=c-shared, and is not an MIT pwqual module named %q; build it with kadmin-lite plugin build", m.path, host.Name())
 	case !ok:
 		return fmt.Errorf("%s is a C library, and C modules are run only for pwqual; a %s module must be a program or a Go plugin", m.path, file.Interface.Name)
@@ -68,6 +68,8 @@ func mitConfig(p *profile.Profile) (libkrb5.Config, error) {
 		// The module would pass over every setting that is made for a realm.
 		return config, errors.New("the profile has several realms, and none is chosen: set default_realm")
 	}
+	// kadmind always has a realm, and strength.so crashes without one.
+	config.Realm = cmp.Or(config.Realm, krb.FallbackRealm)
 	if dict, ok := realms.Section(config.Realm).Value("dict_file"); ok {
 		config.DictFile = dict.File()
 	}

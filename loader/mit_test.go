@@ -93,6 +93,14 @@ func TestStrengthAsInMIT(t *testing.T) {
 	}
 }
 
+func TestStrengthWithoutARealmOrPrincipal(t *testing.T) {
+	t.Parallel()
+	strength := peer.NeedFile(t, "/usr/lib/*/krb5/plugins/pwqual/strength.so")
+	c := checkers(t, manager(t, testprofile.Block("pwqual", "module = strength:"+strength)+"[appdefaults]\nkrb5-strength = {\nminimum_length = 9\n}\n"))
+	assert.Error(t, c.Check(t.Context(), pwqual.Request{Password: "Password"}), "pwqual module strength: Password is too short")
+	assert.NilError(t, c.Check(t.Context(), pwqual.Request{Password: "84629173550"}))
+}
+
 func TestAModuleIsGivenWhatMITGives(t *testing.T) {
 	t.Parallel()
 	words := file(t, "")

@@ -103,7 +103,9 @@ type sourced interface {
 // message. It has not if the password is there within a longer text that the
 // module's code holds, as "password" is in "This password is too common".
 func mayRepeat(message string, password krb.Secret, err error) bool {
-	if password.Hide(message) == message {
+	// A password that needs no escape has one spelling, which is quick to look for.
+	escaped := func(r rune) bool { return r < ' ' || r > '~' || r == '"' || r == '\'' || r == '\\' }
+	if !strings.Contains(message, string(password)) && !strings.ContainsFunc(string(password), escaped) || password.Hide(message) == message {
 		return false
 	}
 	code, ok := errors.AsType[sourced](err)

@@ -8,7 +8,7 @@ import (
 	"strings"
 )
 
-// maxValue is the size of the largest variable that Value reads.
+// maxValue is the size of the largest variable that Values reads.
 const maxValue = 64
 
 func readELF(r io.ReaderAt, arch string) (*File, error) {
@@ -42,27 +42,30 @@ func readELF(r io.ReaderAt, arch string) (*File, error) {
 	} else if err != nil {
 		return nil, damaged(err)
 	}
-	f.exports = make(map[string]*io.SectionReader, len(symbols))
-	for _, s := range symbols {
-		if s.Section != elf.SHN_UNDEF {
-			f.exports[s.Name] = elfValue(e, s)
-		}
-	}
+	f.exports = slices.DeleteFunc(symbols, func(s elf.Symbol) bool { return s.Section == elf.SHN_UNDEF })
+	f.sections = e.Sections
 	if f.Needs, err = e.ImportedLibraries(); err != nil {
 		return nil, damaged(err)
 	}
 	return f, nil
 }
 
-func elfValue(e *elf.File, s elf.Symbol) *io.SectionReader {
-	if int(s.Section) >= len(e.Sections) || s.Size > maxValue || elf.ST_TYPE(s.Info) != elf.STT_OBJECT {
-		return nil
+// Values returns the bytes of a shared ELF object's small variables whose names
+// start with prefix, by the rest of the name. The reader that [Read] was given
+// must still be open.
+func (f *File) Values(prefix string) map[string][]byte {
+	values := map[string][]byte{}
+	for _, s := range f.exports {
+		name, ok := strings.CutPrefix(s.Name, prefix)
+		if !ok || int(s.Section) >= len(f.sections) || s.Size > maxValue || f.sections[s.Section].ReaderAt == nil {
+			continue
+		}
+		section, value := f.sections[s.Section], make([]byte, s.Size)
+		if _, err := section.ReadAt(value, int64(s.Value-section.Addr)); err == nil {
+			values[name] = value
+		}
 	}
-	section := e.Sections[s.Section]
-	if section.Type != elf.SHT_PROGBITS || section.ReaderAt == nil {
-		return nil
-	}
-	return io.NewSectionReader(section, int64(s.Value-section.Addr), int64(s.Size))
+	return values
 }
 
 // isPIE tells a position-independent executable from a shared object. Older

@@ -1,6 +1,7 @@
 package objfile
 
 import (
+	"debug/elf"
 	"debug/macho"
 	"errors"
 	"io"
@@ -18,7 +19,7 @@ func readMachO(r io.ReaderAt, arch string) (*File, error) {
 	if m.Type != macho.TypeExec && m.Type != macho.TypeDylib && m.Type != macho.TypeBundle {
 		return nil, errUnlinked
 	}
-	f := &File{Shared: m.Type != macho.TypeExec, exports: map[string]*io.SectionReader{}}
+	f := &File{Shared: m.Type != macho.TypeExec}
 	// Rosetta runs Intel programs.
 	if theirs := machOArch(m); theirs != arch && (f.Shared || theirs != "amd64") {
 		return nil, foreign(theirs, arch)
@@ -26,7 +27,7 @@ func readMachO(r io.ReaderAt, arch string) (*File, error) {
 	if f.Shared && m.Symtab != nil {
 		for _, s := range m.Symtab.Syms {
 			if s.Sect != 0 {
-				f.exports[strings.TrimPrefix(s.Name, "_")] = nil
+				f.exports = append(f.exports, elf.Symbol{Name: strings.TrimPrefix(s.Name, "_")})
 			}
 		}
 	}

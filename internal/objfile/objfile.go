@@ -4,10 +4,11 @@ package objfile
 
 import (
 	"bytes"
+	"debug/elf"
 	"errors"
 	"fmt"
 	"io"
-	"maps"
+	"iter"
 	"os"
 	"runtime"
 	"slices"
@@ -22,7 +23,8 @@ type File struct {
 	Shared bool     // it is a shared object
 	Needs  []string // the libraries that a shared ELF object links
 
-	exports map[string]*io.SectionReader // nil where the value cannot be read
+	exports  []elf.Symbol // of Mach-O, only the names
+	sections []*elf.Section
 }
 
 // Read reads the headers of r and, of a shared object, the symbols. An error's
@@ -60,25 +62,18 @@ var errUnlinked = errors.New("is neither an executable nor a shared object; link
 
 // Exports reports whether a shared object defines the symbol.
 func (f *File) Exports(symbol string) bool {
-	_, ok := f.exports[symbol]
-	return ok
+	return slices.ContainsFunc(f.exports, func(s elf.Symbol) bool { return s.Name == symbol })
 }
 
-// Symbols returns the names that a shared object defines, in no order.
-func (f *File) Symbols() []string { return slices.Collect(maps.Keys(f.exports)) }
-
-// Value returns the bytes of a small variable that a shared ELF object
-// defines, or nil. The reader that Read was given must still be open.
-func (f *File) Value(symbol string) []byte {
-	r := f.exports[symbol]
-	if r == nil {
-		return nil
+// Symbols returns the names that a shared object defines.
+func (f *File) Symbols() iter.Seq[string] {
+	return func(yield func(string) bool) {
+		for _, s := range f.exports {
+			if !yield(s.Name) {
+				return
+			}
+		}
 	}
-	value := make([]byte, r.Size())
-	if _, err := r.ReadAt(value, 0); err != nil {
-		return nil
-	}
-	return value
 }
 
 // Bridge reports whether f is the shim through which kadmind reaches k5plug.

@@ -42,7 +42,7 @@ static inline int32_t module_context(pwqual_module *m, const char *path, const c
         return code;
     code = m->krb5.init_context_profile(profile, 0, &m->context);
     m->krb5.profile_abandon(profile);
-    if (code != 0 || realm == NULL)
+    if (code != 0)
         return code;
     return m->krb5.set_default_realm(m->context, realm);
 }

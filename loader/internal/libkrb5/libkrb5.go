@@ -11,7 +11,7 @@ import (
 // VersionNotSupported is KRB5_PLUGIN_VER_NOTSUPP.
 const VersionNotSupported = -1750600192
 
-// Config is what a module is opened with. Realm and DictFile may be "".
+// Config is what a module is opened with. DictFile may be "".
 type Config struct {
 	Profile  *profile.Profile
 	Realm    string

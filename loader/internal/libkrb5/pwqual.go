@@ -76,11 +76,7 @@ func (l *Library) OpenPwqual(ctx context.Context, initvt unsafe.Pointer, config 
 		if config.DictFile != "" {
 			p.c.dict_file = C.CString(config.DictFile)
 		}
-		var realm *C.char
-		if config.Realm != "" {
-			realm = text.add(config.Realm)
-		}
-		if err := p.failure(C.module_context(p.c, text.add(path), realm)); err != nil {
+		if err := p.failure(C.module_context(p.c, text.add(path), text.add(config.Realm))); err != nil {
 			return fmt.Errorf("libkrb5 cannot use the profile: %w", err)
 		}
 		if err := p.failure(C.module_initvt(p.c, initvt)); err != nil {
