@@ -143,6 +143,17 @@ func TestPrintingARequestIsNoLeak(t *testing.T) {
 	})))
 }
 
+func TestASuiteMayAnswerPrompts(t *testing.T) {
+	asks := checker(func(ctx context.Context, host pluginmgr.Host, _ pwqual.Request) error {
+		_, err := host.Converse(ctx, conv.Message{Style: conv.EchoOn, Text: "Sure? "})
+		return err
+	})
+	suite := conformance.Pwqual()
+	assert.ErrorContains(t, suite.Test(t.Context(), "asks", asks), conv.ErrNoUser.Error())
+	suite.Answer = func(context.Context, conv.Message) ([]byte, error) { return []byte("yes"), nil }
+	assert.NilError(t, suite.Test(t.Context(), "asks", asks))
+}
+
 func TestAHangEndsTheRun(t *testing.T) {
 	suite := conformance.Pwqual()
 	subject := suite.Linked("slow", checker(func(ctx context.Context, _ pluginmgr.Host, _ pwqual.Request) error {
@@ -166,7 +177,7 @@ func TestProfiles(t *testing.T) {
 	for text, want := range map[string]string{
 		// The module is checked alone, whatever else the profile has or chooses.
 		testprofile.Block("pwqual", "module = site:/nowhere", "module = other:/nowhere", "enable_only = other", settings): "",
-		testprofile.Block("pwqual", "site = {", "nmae = example", "}"):                                                    `test.conf:4: pwqual module site: unknown setting "nmae"`,
+		testprofile.Block("pwqual", "site = {", "names = example", "}"):                                                   `test.conf:4: pwqual module site: unknown setting "names"`,
 		testprofile.Block("pwqual", "disable = site", settings):                                                           "test.conf:3: pwqual module site: disabled",
 		"[plugins]\n}\n": "test.conf:2",
 	} {

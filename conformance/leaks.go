@@ -58,7 +58,7 @@ func (t *transcript) addFiles(dir string) error {
 // leak returns an error if the marker was said, as it is or thinly disguised.
 func (t *transcript) leak() error {
 	forms := []string{
-		marker, hex.EncodeToString([]byte(marker)), strings.Trim(fmt.Sprint([]byte(marker)), "[]"),
+		marker, hex.EncodeToString([]byte(marker)), strings.Trim(fmt.Sprintf("%d", []byte(marker)), "[]"),
 		base64.StdEncoding.EncodeToString([]byte(marker[:6])),
 	}
 	t.mu.Lock()

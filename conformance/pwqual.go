@@ -52,7 +52,7 @@ func pwqualRequest(p Probe) pwqual.Request {
 // verdict returns the module's answer in words, or its fault.
 func verdict(ctx context.Context, t *pwqualTrial, req pwqual.Request) (string, error) {
 	err := t.Handle.Check(ctx, req)
-	if refusal, _ := errors.AsType[*pwqual.Refusal](err); refusal != nil {
+	if refusal, ok := errors.AsType[*pwqual.Refusal](err); ok && refusal != nil {
 		return fmt.Sprintf("refused (%s)", refusal.Reason), nil
 	}
 	return "accepted", err

@@ -144,8 +144,9 @@ func (s Suite[VT, H]) within(ctx context.Context, subject Subject, f func(contex
 		err = context.Cause(ctx)
 	}
 	// How the module closes is one check's business, not every one's.
+	closed := start(r.closeManagers)
 	select {
-	case <-start(r.closeManagers):
+	case <-closed:
 	case <-time.After(min(limit, closeGrace)):
 	}
 	return cmp.Or(r.removeScratch(), err)

@@ -71,11 +71,9 @@ func runPluginNew(ctx context.Context, s *session, c *call) (err error) {
 		return misconfigured(s, err)
 	}
 	if !m.Python {
-		source, err := pluginbuild.FindSource(c.value("-source"))
-		if err != nil {
+		if m.Source, err = pluginbuild.FindSource(c.value("-source")); err != nil {
 			return misconfigured(s, err)
 		}
-		m.Source, m.GoVersion = source.Dir, source.GoVersion
 	}
 	if m.Dir, err = filepath.Abs(m.Name); err != nil {
 		return err
@@ -138,7 +136,7 @@ func compile(ctx context.Context, s *session, c *call, folder scaffold.Folder, d
 	if c.has("-program") {
 		name, kind = folder.Name, "a program"
 	}
-	build, err := pluginbuild.Prepare(ctx, folder.Main, c.value("-source"), c.has("-program"))
+	build, err := pluginbuild.Prepare(folder.Main, c.value("-source"), c.has("-program"))
 	if err != nil {
 		return "", misconfigured(s, err)
 	}

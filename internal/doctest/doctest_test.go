@@ -23,7 +23,7 @@ func TestWritingAModule(t *testing.T) {
 	t.Parallel()
 	peer.Need(t, "/usr/bin/python3")
 	host := testbuild.Build(t, "cmd/kadmin-lite", nil)
-	follow(t, "writing-a-module.md", "K5PLUG_SOURCE=", "PATH="+filepath.Dir(host)+":"+os.Getenv("PATH"))
+	follow(t, "writing-a-module.md", "K5PLUG_SOURCE=", "GOPROXY=off", "PATH="+filepath.Dir(host)+":"+os.Getenv("PATH"))
 }
 
 func TestAddingAnInterface(t *testing.T) {
@@ -66,7 +66,7 @@ func follow(t *testing.T, page string, env ...string) {
 	var trace strings.Builder
 	cmd.Dir, cmd.Stderr = dir, &trace
 	// No -race from GOFLAGS, and linking is quicker without debugging information.
-	cmd.Env = append(append(cmd.Environ(), "GOPROXY=off", "GOFLAGS=-buildvcs=false -ldflags=-w", "GOWORK="), env...)
+	cmd.Env = append(append(cmd.Environ(), "GOFLAGS=-buildvcs=false -ldflags=-w", "GOWORK="), env...)
 	out, err := cmd.Output()
 	assert.NilError(t, err, "%s\n%s", out, &trace)
 	printed := strings.Split(string(out), mark)

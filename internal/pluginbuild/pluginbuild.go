@@ -1,18 +1,20 @@
 // Package pluginbuild compiles a Go module, wherever its folder is, into a
 // program or into a Go plugin that this very program can load.
 //
-// It builds in a temporary workspace of the module and k5plug's source. There
-// k5plug is a main module, as it was when the host was built: under -trimpath
-// a dependency's files have other names, and Go refuses the plugin.
+// It builds from k5plug's folder, with a temporary go.mod that has the module
+// as a dependency. So k5plug is the main module, as it was for the host: under
+// -trimpath a dependency's files have other names, and Go refuses the plugin.
+// A workspace would do that too, but needs go.mod files that building the host
+// did not put in the cache.
 package pluginbuild
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
 	"os"
 	"os/exec"
+	"path"
 	"path/filepath"
 	"runtime/debug"
 	"slices"
@@ -28,26 +30,25 @@ type Build struct {
 
 	goCommand string
 	main      string // the package's folder
-	root      string // its module's
-	mod       goMod  // that module's
+	module    goModule
 	host      *debug.BuildInfo
 	recipe    gobuild.Recipe // empty for a program
 }
 
 // Prepare finds what it takes to compile the package in the folder main. source
 // is as for [FindSource]; the module's own replace line is the last resort.
-func Prepare(ctx context.Context, main, source string, program bool) (_ *Build, err error) {
+func Prepare(main, source string, program bool) (_ *Build, err error) {
 	b := &Build{main: main}
 	if b.goCommand, err = exec.LookPath("go"); err != nil {
 		return nil, fmt.Errorf("building a Go module needs Go: %w", err)
 	}
-	if b.root, err = moduleRoot(main); err != nil {
+	if b.module, err = enclosingModule(main); err != nil {
 		return nil, err
 	}
-	if b.mod, err = b.readGoMod(ctx, b.root); err != nil {
-		return nil, err
+	if b.module.path() == modulePath {
+		source = b.module.dir
 	}
-	if b.Source, err = FindSource(source, b.mod.source(b.root)); err != nil || program {
+	if b.Source, err = FindSource(source, b.module.source()); err != nil || program {
 		return b, err
 	}
 	if b.host, _ = debug.ReadBuildInfo(); b.host == nil || !b.hostHas("CGO_ENABLED", "1") {
@@ -71,17 +72,17 @@ func (b *Build) Run(ctx context.Context, out, earlier string) error {
 		return err
 	}
 	defer os.RemoveAll(scratch)
-	work, built := filepath.Join(scratch, "go.work"), filepath.Join(scratch, filepath.Base(out))
+	built := filepath.Join(scratch, filepath.Base(out))
 	if content, err := os.ReadFile(earlier); err == nil {
 		if err := os.WriteFile(built, content, 0o755); err != nil {
 			return err
 		}
 	}
-	if err := b.writeWorkspace(ctx, work); err != nil {
+	flags, err := b.writeModFiles(scratch)
+	if err != nil {
 		return err
 	}
-	args := slices.Concat([]string{"build", "-mod=readonly", "-buildvcs=false", "-o", built}, b.recipe.Flags, []string{"."})
-	if _, err := b.run(ctx, work, args...); err != nil {
+	if err := b.goBuild(ctx, append(flags, "-buildvcs=false", "-o", built)); err != nil {
 		return err
 	}
 	info, err := os.Stat(built)
@@ -102,20 +103,32 @@ func (b *Build) Run(ctx context.Context, out, earlier string) error {
 	return os.Rename(built, out)
 }
 
-// run runs Go in the user's own environment, which has the caches and the proxy.
-func (b *Build) run(ctx context.Context, work string, args ...string) ([]byte, error) {
-	var stderr bytes.Buffer
-	cmd := exec.CommandContext(ctx, b.goCommand, args...)
-	cmd.Dir, cmd.Stderr = b.main, &stderr
-	cmd.Env = slices.Concat(cmd.Environ(), b.recipe.Env, []string{"GOWORK=" + work, "GO111MODULE=on"})
+// goBuild runs in the user's own environment, which has the caches and the proxy.
+func (b *Build) goBuild(ctx context.Context, flags []string) error {
+	pkg := path.Join(b.module.path(), strings.TrimPrefix(b.main, b.module.dir))
+	cmd := exec.CommandContext(ctx, b.goCommand, slices.Concat([]string{"build"}, flags, b.recipe.Flags, []string{"--", pkg})...)
+	cmd.Dir = b.Source.Dir
+	cmd.Env = slices.Concat(cmd.Environ(), b.recipe.Env, []string{"GOWORK=off", "GO111MODULE=on"})
 	cmd.Cancel, cmd.WaitDelay = func() error { return cmd.Process.Signal(os.Interrupt) }, 5*time.Second
-	out, err := cmd.Output()
+	out, err := cmd.CombinedOutput()
 	if err == nil || ctx.Err() != nil {
-		return out, ctx.Err()
+		return ctx.Err()
 	}
-	said := strings.TrimSpace(stderr.String())
-	if b.host != nil && strings.Contains(said, "toolchain") {
+	said := absolute(strings.TrimSpace(string(out)), b.Source.Dir, b.module.dir)
+	switch {
+	case b.host != nil && strings.Contains(said, "toolchain"):
 		said += fmt.Sprintf("\nA Go plugin needs the host's own %s. Put that on PATH, or use -program.", b.host.GoVersion)
+	case strings.Contains(said, "-mod=readonly") || strings.Contains(said, "go get") || strings.Contains(said, "go mod "):
+		said += "\nThe module's go.mod or go.sum lacks something. Run go mod tidy in " + b.module.dir + "."
 	}
-	return nil, fmt.Errorf("go %s in %s: %w\n%s", args[0], b.main, err, said)
+	return fmt.Errorf("go build: %w\n%s", err, said)
+}
+
+// absolute mends the names of the module's files, which Go gives from the folder that it ran in.
+func absolute(messages, from, module string) string {
+	relative, err := filepath.Rel(from, module)
+	if err != nil || relative == "." {
+		return messages
+	}
+	return strings.ReplaceAll("\n"+messages, "\n"+relative+"/", "\n"+module+"/")[1:]
 }

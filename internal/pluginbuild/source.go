@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"regexp"
 	"strings"
 	"syscall"
 
@@ -19,8 +18,8 @@ const SourceVariable = "K5PLUG_SOURCE"
 
 // A Source is a copy of k5plug's source, which no proxy serves.
 type Source struct {
-	Dir       string
-	GoVersion string // as in its go.mod
+	Dir    string
+	module goModule
 }
 
 // FindSource returns the folder that the user has named, in option or in
@@ -64,20 +63,14 @@ func FindSource(option string, fallbacks ...string) (Source, error) {
 }
 
 func readSource(dir string) (Source, error) {
-	text, err := os.ReadFile(filepath.Join(dir, "go.mod"))
+	m, err := readModule(dir)
+	if err == nil && m.path() != modulePath {
+		err = fmt.Errorf("its go.mod is that of %q", m.path())
+	}
 	if err != nil {
 		return Source{}, fmt.Errorf("%s is not a checkout of k5plug: %w", dir, err)
 	}
-	directive := func(name string) string {
-		if found := regexp.MustCompile(`(?m)^` + name + `\s+(\S+)`).FindSubmatch(text); found != nil {
-			return string(found[1])
-		}
-		return ""
-	}
-	if path := directive("module"); path != modulePath {
-		return Source{}, fmt.Errorf("%s is not a checkout of k5plug: its go.mod is that of %q", dir, path)
-	}
-	return Source{dir, directive("go")}, nil
+	return Source{dir, m}, nil
 }
 
 func sameFolder(a, b string) bool {

@@ -18,6 +18,7 @@ import (
 	"strings"
 	"text/template"
 
+	"github.com/k5plug/k5plug/internal/pluginbuild"
 	"github.com/k5plug/k5plug/loader"
 )
 
@@ -29,8 +30,7 @@ type Module struct {
 	Interface, Name string
 	Dir             string // absolute; it must not exist
 	Python          bool
-	// For Go: the folder of k5plug's source, and the version in its go.mod.
-	Source, GoVersion string
+	Source          pluginbuild.Source // for Go
 }
 
 const maxName = 64
@@ -62,7 +62,7 @@ func (m Module) files() []file {
 	if m.Python {
 		return append(files, file{m.Name + ".py", "python/module.py.tmpl", 0o755})
 	}
-	for _, name := range []string{"module.go", "module_test.go", mainDir + "/main.go", "go.mod", "go.work"} {
+	for _, name := range []string{"module.go", "module_test.go", mainDir + "/main.go"} {
 		files = append(files, file{name, "go/" + name + ".tmpl", 0o644})
 	}
 	return files
@@ -79,14 +79,28 @@ func (m Module) Write() (names []string, err error) {
 	} else if err != nil {
 		return nil, err
 	}
-	for _, f := range m.files() {
-		if err := m.write(f); err != nil {
-			return nil, errors.Join(err, os.RemoveAll(m.Dir))
-		}
-		names = append(names, f.name)
+	if names, err = m.writeAll(); err != nil {
+		return nil, errors.Join(err, os.RemoveAll(m.Dir))
 	}
 	return names, nil
 }
+
+func (m Module) writeAll() (names []string, err error) {
+	for _, f := range m.files() {
+		if err := m.write(f); err != nil {
+			return nil, err
+		}
+		names = append(names, f.name)
+	}
+	if m.Python {
+		return names, nil
+	}
+	mod, sum, err := m.Source.NewModule(m.modulePath())
+	return append(names, "go.mod", "go.sum"), errors.Join(err,
+		os.WriteFile(filepath.Join(m.Dir, "go.mod"), mod, 0o644), os.WriteFile(filepath.Join(m.Dir, "go.sum"), sum, 0o644))
+}
+
+func (m Module) modulePath() string { return m.Interface + "-" + m.Name }
 
 func (m Module) write(f file) error {
 	t, err := template.ParseFS(templates, "templates/"+f.template, "templates/interfaces/"+m.Interface+".tmpl")
@@ -110,10 +124,10 @@ func (m Module) values() map[string]string {
 		mapped = m.Name + ".py"
 	}
 	return map[string]string{
-		"Interface": m.Interface, "Name": m.Name, "Source": m.Source, "GoVersion": m.GoVersion,
+		"Interface": m.Interface, "Name": m.Name,
 		// With the interface in front, neither is a keyword or a standard package.
 		"Package":    strings.ToLower(strings.NewReplacer("-", "", "_", "").Replace(m.Interface + m.Name)),
-		"ModulePath": m.Interface + "-" + m.Name,
+		"ModulePath": m.modulePath(),
 		"Symbol":     loader.Symbol(m.Interface, m.Name),
 		"Mapping":    Mapping(m.Name, filepath.Join(m.Dir, mapped)),
 	}

@@ -60,7 +60,7 @@ func TestGoModulesPassTheirOwnTests(t *testing.T) {
 	assert.NilError(t, err)
 	for _, iface := range admin.Interfaces() {
 		t.Run(iface, func(t *testing.T) {
-			folder, files := write(t, scaffold.Module{Interface: iface, Name: "My-site_2", Source: source.Dir, GoVersion: source.GoVersion}, "site")
+			folder, files := write(t, scaffold.Module{Interface: iface, Name: "My-site_2", Source: source}, "site")
 			for _, name := range files {
 				if text, err := os.ReadFile(filepath.Join(folder.Dir, name)); strings.HasSuffix(name, ".go") {
 					assert.NilError(t, err)
@@ -71,7 +71,7 @@ func TestGoModulesPassTheirOwnTests(t *testing.T) {
 			}
 			cmd := exec.CommandContext(t.Context(), "go", "test", "-v", "./...")
 			cmd.Dir = folder.Dir
-			cmd.Env = append(cmd.Environ(), "GOPROXY=off", "GOFLAGS=-buildvcs=false", "GOWORK=")
+			cmd.Env = append(cmd.Environ(), "GOPROXY=off", "GOFLAGS=-buildvcs=false", "GOWORK=off")
 			out, err := cmd.CombinedOutput()
 			assert.Assert(t, err == nil && strings.Contains(string(out), "--- PASS: TestConformance"), "%s", out)
 		})
