@@ -53,7 +53,7 @@ func pwqualRequest(p Probe) pwqual.Request {
 func verdict(ctx context.Context, t *pwqualTrial, req pwqual.Request) (string, error) {
 	err := t.Handle.Check(ctx, req)
 	if refusal, ok := errors.AsType[*pwqual.Refusal](err); ok && refusal != nil {
-		return fmt.Sprintf("refused (%s)", refusal.Reason), nil
+		return fmt.Sprintf("refused (%s)", refusal.Reason), nil //nolint:nilerr // a refusal is a verdict
 	}
 	return "accepted", err
 }

@@ -146,7 +146,7 @@ func (s Suite[VT, H]) within(ctx context.Context, subject Subject, f func(contex
 	// How the module closes is one check's business, not every one's.
 	closed := start(r.closeManagers)
 	select {
-	case <-closed:
+	case <-closed: //nolint:errcheck // see above
 	case <-time.After(min(limit, closeGrace)):
 	}
 	return cmp.Or(r.removeScratch(), err)
