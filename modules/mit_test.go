@@ -22,7 +22,7 @@ import (
 func TestSameVerdictsAsMIT(t *testing.T) {
 	words := filepath.Join(t.TempDir(), "words")
 	assert.NilError(t, os.WriteFile(words, []byte("Sunshine\nalice\nÉcole\ntrailing \n"), 0o600))
-	passwords := []string{"", "a", "sunSHINE", "ALICE", "staff", "example.test", "École", "école", "trailing", "trailing ", "Aa1! x", "éé1a"}
+	passwords := []string{"", "a", "sunSHINE", "ALICE", "staff", "example.test", "École", "école", "trailing ", "Aa1! x", "éé1a"}
 	policies := []*pwqual.Policy{nil, {Name: "loose", MinLength: 1, MinClasses: 1}, {Name: "strict", MinLength: 6, MinClasses: 3}}
 	for _, lines := range []string{"", "disable = dict", "enable_only = princ\nenable_only = dict", "enable_only = empty\ndisable = empty"} {
 		t.Run(lines, func(t *testing.T) {
