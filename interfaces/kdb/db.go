@@ -2,6 +2,7 @@ package kdb
 
 import (
 	"context"
+	"errors"
 
 	"github.com/k5plug/k5plug/krb"
 	"github.com/k5plug/k5plug/pluginmgr"
@@ -173,6 +174,8 @@ func (db *DB) list(ctx context.Context, method func(context.Context, ListRequest
 		names = append(names, page.Names...)
 		if page.Cursor == "" {
 			return names, nil
+		} else if page.Cursor == req.Cursor {
+			return nil, &pluginmgr.CallError{Interface: Interface.Name, Module: db.Module(), Err: errors.New("its list does not advance")}
 		}
 		req.Cursor = page.Cursor
 	}

@@ -97,7 +97,7 @@ func serveRead(r io.Reader, m *message) (reflect.Value, []byte, error) {
 	}
 	chunk := newChunk(params.Max)
 	n, err := r.Read(chunk)
-	result := readResult{EOF: err == io.EOF} //nolint:errorlint // a wrapped EOF is not the end of a stream
+	result := readResult{EOF: err == io.EOF} // a wrapped EOF is not the end of a stream
 	if result.EOF {
 		err = nil
 	}
