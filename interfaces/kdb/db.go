@@ -172,9 +172,10 @@ func (db *DB) list(ctx context.Context, method func(context.Context, ListRequest
 			return nil, err
 		}
 		names = append(names, page.Names...)
-		if page.Cursor == "" {
+		switch page.Cursor {
+		case "":
 			return names, nil
-		} else if page.Cursor == req.Cursor {
+		case req.Cursor:
 			return nil, &pluginmgr.CallError{Interface: Interface.Name, Module: db.Module(), Err: errors.New("its list does not advance")}
 		}
 		req.Cursor = page.Cursor
