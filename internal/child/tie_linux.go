@@ -2,7 +2,6 @@ package child
 
 import (
 	"errors"
-	"os"
 	"os/exec"
 	"syscall"
 
@@ -11,26 +10,27 @@ import (
 
 // startTied starts cmd so that it dies with this process, even by SIGKILL.
 //
-// The parent-death signal reaches only the child. For its descendants it also
-// inherits the read end of a pipe, set to send SIGKILL to its process group
-// when the write end, which only this process holds, is closed.
+// The parent-death signal reaches only the child. For its descendants this
+// process holds both ends of a pipe, each set to send SIGKILL to the child's
+// group when the other is closed, as both are when this process ends.
 func startTied(cmd *exec.Cmd) (untie func(), err error) {
 	var ends [2]int
 	if err := unix.Pipe2(ends[:], unix.O_CLOEXEC); err != nil {
 		return nil, err
 	}
-	theirs, ours := os.NewFile(uintptr(ends[0]), "lifeline"), os.NewFile(uintptr(ends[1]), "lifeline")
-	defer theirs.Close()
-	cmd.ExtraFiles = append(cmd.ExtraFiles, theirs)
+	untie = func() { _, _ = unix.Close(ends[0]), unix.Close(ends[1]) }
 	cmd.SysProcAttr.Pdeathsig = syscall.SIGKILL
 	if err := cmd.Start(); err != nil {
-		return nil, errors.Join(err, ours.Close())
+		untie()
+		return nil, err
 	}
-	// This fails only if the group is gone already.
-	for _, set := range [][2]int{{unix.F_SETOWN, -cmd.Process.Pid}, {unix.F_SETSIG, int(unix.SIGKILL)}, {unix.F_SETFL, unix.O_ASYNC}} {
-		_, _ = unix.FcntlInt(uintptr(ends[0]), set[0], set[1])
+	for _, end := range ends {
+		// This fails only if the group is gone already.
+		for _, set := range [][2]int{{unix.F_SETOWN, -cmd.Process.Pid}, {unix.F_SETSIG, int(unix.SIGKILL)}, {unix.F_SETFL, unix.O_ASYNC}} {
+			_, _ = unix.FcntlInt(uintptr(end), set[0], set[1])
+		}
 	}
-	return func() { _ = ours.Close() }, nil
+	return untie, nil
 }
 
 // wait calls sweep between the child's exit and its reaping, while the number
