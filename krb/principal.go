@@ -69,6 +69,7 @@ func (p Principal) String() string {
 		return ""
 	}
 	var b strings.Builder
+	b.Grow(32)
 	for i, component := range p.Components {
 		if i > 0 {
 			b.WriteByte('/')
@@ -82,6 +83,10 @@ func (p Principal) String() string {
 
 func quote(b *strings.Builder, part string) {
 	for _, c := range []byte(part) {
+		if c >= '0' && c != '@' && c != '\\' || c == '.' {
+			b.WriteByte(c)
+			continue
+		}
 		if n := strings.IndexByte(escaped, c); n >= 0 {
 			b.WriteByte('\\')
 			c = escapes[n]

@@ -1,15 +1,14 @@
 package loader
 
 import (
-	"bytes"
 	"context"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
-	"sync"
 
 	"github.com/k5plug/k5plug/interfaces/pwqual"
+	"github.com/k5plug/k5plug/internal/literal"
 )
 
 // showLiterals lets pwqual's wrapper tell a module's fixed message, which has
@@ -23,13 +22,7 @@ func showLiterals(vt *pwqual.VTable, m *moduleFile) {
 	if m.kind == MIT {
 		libraries = m.object.Needs // strength.so passes on libcrack's messages
 	}
-	code := sync.OnceValue(func() (files [][]byte) {
-		for _, path := range append(mapped(libraries), name) {
-			data, _ := os.ReadFile(path) // without it no message counts as fixed
-			files = append(files, data)
-		}
-		return files
-	})
+	code := literal.InFiles(append(mapped(libraries), name)...)
 	vt.Check = func(ctx context.Context, req pwqual.Request) error {
 		if err := check(ctx, req); err != nil {
 			return sourcedError{err, code}
@@ -40,16 +33,12 @@ func showLiterals(vt *pwqual.VTable, m *moduleFile) {
 
 type sourcedError struct {
 	error
-	code func() [][]byte
+	inCode func(text string) bool
 }
 
 func (e sourcedError) Unwrap() error { return e.error }
 
-func (e sourcedError) HasLiteral(text string) bool {
-	// In a script, "$password is too common" is no fixed message.
-	literal, variable := []byte(text), []byte("$"+text)
-	return slices.ContainsFunc(e.code(), func(file []byte) bool { return bytes.Count(file, literal) > bytes.Count(file, variable) })
-}
+func (e sourcedError) HasLiteral(text string) bool { return e.inCode(text) }
 
 // mapped returns the files that the dynamic linker chose for these libraries.
 func mapped(libraries []string) (paths []string) {

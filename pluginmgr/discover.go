@@ -55,6 +55,7 @@ func (r *registry) dropDuplicates() {
 	for _, e := range r.entries {
 		if first := r.find(e.name); first != e {
 			e.disabled, e.pos = "an earlier module has this name", first.pos
+			first.hides = first.hides || e.builtin != nil
 		}
 	}
 }

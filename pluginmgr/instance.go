@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"io/fs"
 	"maps"
 	"reflect"
 	"slices"
@@ -94,6 +95,9 @@ func (in *instance) fill(q Query, vt any) (err error) {
 		return fmt.Errorf("cannot load %s: this program has built-in modules only", e.path)
 	default:
 		in.kind, err = in.m.loader.Load(host{in}, File{Interface: q.Interface, Path: e.path, VTable: vt})
+		if e.hides && errors.Is(err, fs.ErrNotExist) {
+			err = fmt.Errorf("%w; remove this line to use the built-in %s", err, e.name)
+		}
 		return err
 	}
 }

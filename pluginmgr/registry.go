@@ -30,6 +30,7 @@ type entry struct {
 	disabled string      // why it is filtered out
 	listed   bool        // by enable_only
 	optional bool
+	hides    bool // a built-in module of the same name
 
 	instances map[instanceKey]*instance
 }

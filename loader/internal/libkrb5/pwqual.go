@@ -6,6 +6,7 @@ package libkrb5
 import "C"
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -13,8 +14,7 @@ import (
 	"time"
 	"unsafe"
 
-	"golang.org/x/sys/unix"
-
+	"github.com/k5plug/k5plug/internal/memfile"
 	"github.com/k5plug/k5plug/internal/native"
 	"github.com/k5plug/k5plug/krb"
 	"github.com/k5plug/k5plug/profile"
@@ -95,16 +95,15 @@ func (l *Library) OpenPwqual(ctx context.Context, initvt unsafe.Pointer, config 
 
 // inMemory writes the profile to a file that goes when the process does.
 func inMemory(p *profile.Profile) (*os.File, string, error) {
-	fd, err := unix.MemfdCreate("k5plug-profile", unix.MFD_CLOEXEC)
-	if err != nil {
-		return nil, "", fmt.Errorf("cannot copy the profile for libkrb5: memfd_create: %w", err)
-	}
-	path := fmt.Sprint("/proc/self/fd/", fd)
-	file := os.NewFile(uintptr(fd), path)
-	if _, err := p.WriteTo(file); err != nil {
-		_ = file.Close()
+	var text bytes.Buffer
+	if _, err := p.WriteTo(&text); err != nil {
 		return nil, "", err
 	}
+	file, err := memfile.New(text.Bytes())
+	if err != nil {
+		return nil, "", fmt.Errorf("cannot copy the profile for libkrb5: %w", err)
+	}
+	path := file.Name()
 	// libkrb5 keeps a parsed file by its name and time. The name is used
 	// again, and the kernel's own stamps are too coarse to differ.
 	if err := os.Chtimes(path, time.Time{}, time.Now()); err != nil {

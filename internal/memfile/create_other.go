@@ -1,0 +1,13 @@
+//go:build !linux
+
+package memfile
+
+import "os"
+
+func create() (*os.File, error) {
+	file, err := os.CreateTemp("", "k5plug")
+	if err != nil {
+		return nil, err
+	}
+	return file, os.Remove(file.Name())
+}
