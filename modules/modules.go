@@ -8,10 +8,13 @@ import (
 	"github.com/k5plug/k5plug/interfaces/kdb"
 	"github.com/k5plug/k5plug/interfaces/pwqual"
 	"github.com/k5plug/k5plug/modules/kdb/local"
+	"github.com/k5plug/k5plug/modules/pwqual/breach"
 	"github.com/k5plug/k5plug/modules/pwqual/dict"
 	"github.com/k5plug/k5plug/modules/pwqual/empty"
+	"github.com/k5plug/k5plug/modules/pwqual/external"
 	"github.com/k5plug/k5plug/modules/pwqual/policy"
 	"github.com/k5plug/k5plug/modules/pwqual/princ"
+	"github.com/k5plug/k5plug/modules/pwqual/strength"
 	"github.com/k5plug/k5plug/pluginmgr"
 )
 
@@ -22,6 +25,9 @@ func Register(m *pluginmgr.Manager) error {
 		pwqual.Interface.Register(m, "dict", dict.InitVT),
 		pwqual.Interface.Register(m, "empty", empty.InitVT),
 		pwqual.Interface.Register(m, "princ", princ.InitVT),
+		pwqual.Interface.Register(m, "strength", strength.InitVT),
+		pwqual.Interface.Register(m, "breach", breach.InitVT),
+		pwqual.Interface.Register(m, "external", external.InitVT),
 
 		kdb.Interface.Register(m, "local", local.InitVT),
 	)

@@ -4,10 +4,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
-	"strings"
-	"unicode"
 
+	"github.com/k5plug/k5plug/internal/literal"
 	"github.com/k5plug/k5plug/krb"
 	"github.com/k5plug/k5plug/pluginmgr"
 )
@@ -58,6 +56,26 @@ func (c *Checkers) Check(ctx context.Context, req Request) error {
 	return nil
 }
 
+// CheckAll asks every module, and returns each refusal and fault in call order.
+// The password is accepted if there is none.
+func (c *Checkers) CheckAll(ctx context.Context, req Request) (errs []error) {
+	if c == nil || len(req.Password) > krb.MaxPassword {
+		return []error{c.Check(ctx, req)}
+	}
+	if err := limits(&req); err != nil {
+		errs = append(errs, err)
+	}
+	for _, module := range c.modules {
+		if module.Name == policyModule && module.Kind == pluginmgr.Builtin && len(errs) > 0 && limits(&req) != nil {
+			continue // it would say the same
+		}
+		if err := call(ctx, module, &req); err != nil {
+			errs = append(errs, explain(module, err, req.Password))
+		}
+	}
+	return errs
+}
+
 const policyModule = "policy"
 
 func limits(req *Request) error {
@@ -99,27 +117,10 @@ type sourced interface {
 	HasLiteral(text string) bool
 }
 
-// mayRepeat reports whether a module may have copied the password into its
-// message. It has not if the password is there within a longer text that the
-// module's code holds, as "password" is in "This password is too common".
+// mayRepeat reports whether a module may have copied the password into its message.
 func mayRepeat(message string, password krb.Secret, err error) bool {
-	// A password that needs no escape has one spelling, which is quick to look for.
-	escaped := func(r rune) bool { return r < ' ' || r > '~' || r == '"' || r == '\'' || r == '\\' }
-	if !strings.Contains(message, string(password)) && !strings.ContainsFunc(string(password), escaped) || password.Hide(message) == message {
-		return false
-	}
-	code, ok := errors.AsType[sourced](err)
-	if !ok {
-		return true
-	}
-	pieces := []string{message}
-	if !strings.ContainsFunc(string(password), unicode.IsDigit) {
-		pieces = strings.FieldsFunc(message, unicode.IsDigit) // numbers are filled in
-	}
-	// The password by itself proves nothing: the module may have a list of them.
-	const leastContext = 8
-	return slices.ContainsFunc(pieces, func(piece string) bool {
-		rest := password.Hide(piece)
-		return rest != piece && (len(strings.ReplaceAll(rest, fmt.Sprint(password), "")) < leastContext || !code.HasLiteral(piece))
+	return literal.MayRepeat(message, password, func(text string) bool {
+		code, ok := errors.AsType[sourced](err)
+		return ok && code.HasLiteral(text)
 	})
 }

@@ -25,11 +25,14 @@ func Program(t testing.TB, pkg string) string {
 // Plugin builds pkg as a Go plugin that a [Program] can load.
 func Plugin(t testing.TB, pkg string) string {
 	t.Helper()
-	if !has("CGO_ENABLED", "1") {
+	if !HaveCgo() {
 		t.Skip("Go plugins need cgo")
 	}
 	return Build(t, pkg, nil, append(Flags(), "-buildmode=plugin")...)
 }
+
+// HaveCgo reports whether the test was built with cgo.
+func HaveCgo() bool { return has("CGO_ENABLED", "1") }
 
 // Flags returns the flags of [Program].
 func Flags() []string {

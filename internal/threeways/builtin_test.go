@@ -14,6 +14,7 @@ import (
 	"github.com/k5plug/k5plug/modules/pwqual/empty"
 	"github.com/k5plug/k5plug/modules/pwqual/policy"
 	"github.com/k5plug/k5plug/modules/pwqual/princ"
+	"github.com/k5plug/k5plug/modules/pwqual/strength"
 )
 
 // A module added here costs no further link.
@@ -24,6 +25,7 @@ func TestBuiltInModules(t *testing.T) {
 		threeways.Module(conformance.Pwqual, "dict", dict.InitVT, testprofile.Block("pwqual", "dict = {", "dict_file = "+words, "}")),
 		threeways.Module(conformance.Pwqual, "empty", empty.InitVT),
 		threeways.Module(conformance.Pwqual, "princ", princ.InitVT),
+		threeways.Module(conformance.Pwqual, "strength", strength.InitVT, testprofile.Block("pwqual", "strength = {", "minimum_length = 9", "}")),
 		threeways.Module(conformance.Pwqual, "site", site.InitVT, testprofile.Block("pwqual", "site = {", "name = conformance", "}")),
 		threeways.Module(conformance.KDB, "local", local.InitVT),
 	)
