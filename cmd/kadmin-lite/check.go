@@ -1,13 +1,16 @@
 package main
 
 import (
+	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"io"
-	"strings"
 
 	"github.com/k5plug/k5plug/conv"
 	"github.com/k5plug/k5plug/internal/admin"
+	"github.com/k5plug/k5plug/internal/heimdal"
+	"github.com/k5plug/k5plug/internal/progress"
 	"github.com/k5plug/k5plug/internal/terminal"
 	"github.com/k5plug/k5plug/krb"
 )
@@ -22,76 +25,125 @@ func checkCommand() *command {
 		options: []option{
 			{name: "-principal", value: "PRINCIPAL", help: "Judge the passwords as this principal's"},
 			{name: "-policy", value: "NAME", help: "Apply this policy from the database", complete: completePolicies},
+			{name: "-all", help: "Ask every module, and put each objection on the line"},
+			{name: "-heimdal", help: "Answer one request of Heimdal's external check, which may name the principal as an argument",
+				excludes: []string{"-principal", "-all", "--json"}},
 		},
-		reports: true,
-		run:     runCheck,
+		operands: []operand{{name: "PRINCIPAL", optional: true}},
+		reports:  true,
+		run:      runCheck,
 	}
 }
 
 func runCheck(ctx context.Context, s *session, c *call) error {
-	a, err := s.admin()
+	if c.has("-heimdal") {
+		return checkForHeimdal(ctx, s, c)
+	} else if len(c.operands) > 0 {
+		return usagef("passwords are read from stdin, and a principal is named with -principal")
+	}
+	judge, err := s.judge(ctx, c, c.value("-principal"))
 	if err != nil {
 		return err
+	}
+	v := newVerdicts(s.out, c)
+	if s.in.tty != nil {
+		err = checkTyped(ctx, s, judge, v)
+	} else {
+		err = checkStream(ctx, s, judge, v)
+	}
+	if !errors.Is(err, io.EOF) {
+		return while(err, "reading passwords")
+	}
+	if s.watched && s.out.stdout.Flush() == nil {
+		v.summarize()
+	}
+	if v.rejected > 0 {
+		return errReported
+	}
+	return nil
+}
+
+func (s *session) judge(ctx context.Context, c *call, principal string) (*admin.Judge, error) {
+	a, err := s.admin()
+	if err != nil {
+		return nil, err
 	}
 	if c.has("-policy") {
 		if _, err := s.realm(ctx); err != nil {
-			return err
+			return nil, err
 		}
 	}
-	judge, err := a.NewJudge(ctx, c.value("-principal"), c.value("-policy"))
+	return a.NewJudge(ctx, admin.Trial{Principal: principal, Policy: c.value("-policy"), All: c.has("-all")})
+}
+
+func checkTyped(ctx context.Context, s *session, judge *admin.Judge, v *verdicts) error {
+	for {
+		password, err := candidate(s.in.converse(ctx, conv.Message{Style: conv.EchoOff, Text: "Password to check (Ctrl-D to end): "}))
+		if err != nil {
+			return err
+		}
+		v.print(judge.Check(ctx, krb.Secret(password)))
+	}
+}
+
+func checkStream(ctx context.Context, s *session, judge *admin.Judge, v *verdicts) error {
+	meter := progress.Start(nil, "", "", 0)
+	if !s.out.toTerminal {
+		meter = s.progress("Checking", "passwords", 0)
+	}
+	defer meter.Stop()
+	if err := s.out.stdout.Flush(); err != nil {
+		return err
+	}
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	stream := judge.Stream(ctx, func(batch [][]*admin.Objection, idle bool) {
+		for _, objections := range batch {
+			v.print(objections)
+		}
+		meter.Add(len(batch))
+		// Whoever writes the passwords may be waiting for the last result.
+		if idle && s.out.stdout.Flush() != nil {
+			cancel()
+		}
+	})
+	defer s.in.lend(stream.Flush)()
+	for {
+		password, err := candidate(s.in.line(ctx))
+		if err != nil {
+			stream.Close()
+			return cmp.Or(s.out.stdout.Flush(), ctx.Err(), err)
+		}
+		stream.Add(password)
+	}
+}
+
+// candidate turns a line that is too long for a password into filler that is
+// still too long, to be refused.
+func candidate(line []byte, err error) ([]byte, error) {
+	if len(line) > krb.MaxPassword || errors.Is(err, errLineTooLong) || errors.Is(err, terminal.ErrTooLong) {
+		return bytes.Repeat([]byte("?"), krb.MaxPassword+1), nil
+	}
+	return line, err
+}
+
+// checkForHeimdal exits 0 after a refusal too: to Heimdal any other status is a fault.
+func checkForHeimdal(ctx context.Context, s *session, c *call) error {
+	principal, password, err := heimdal.ReadRequest(interruptible{ctx, s.in.file})
 	if err != nil {
 		return err
 	}
-	var outcome error
-	for {
-		password, err := s.in.candidate(ctx)
-		if errors.Is(err, io.EOF) {
-			return outcome
-		} else if err != nil {
-			return while(err, "reading passwords")
-		}
-		objection := judge.Check(ctx, password)
-		if objection != nil {
-			outcome = errReported
-		}
-		if err := printVerdict(s.out, objection, c.json); err != nil {
-			return err
-		}
+	judge, err := s.judge(ctx, c, principal)
+	if err != nil {
+		return err
 	}
-}
-
-// candidate returns the next password to check, or io.EOF. One that is too
-// long to read comes back as filler that is still too long, to be refused.
-func (in *input) candidate(ctx context.Context) (krb.Secret, error) {
-	var line []byte
-	var err error
-	if in.tty != nil {
-		line, err = in.converse(ctx, conv.Message{Style: conv.EchoOff, Text: "Password to check (Ctrl-D to end): "})
-	} else {
-		line, err = in.line(ctx)
+	objections := judge.Check(ctx, password)
+	if len(objections) == 0 {
+		s.out.linef(heimdal.Approved)
+		return nil
 	}
-	if errors.Is(err, errLineTooLong) || errors.Is(err, terminal.ErrTooLong) {
-		return krb.Secret(strings.Repeat("?", krb.MaxPassword+1)), nil
-	}
-	return krb.Secret(line), err
-}
-
-func printVerdict(out *output, o *admin.Objection, asJSON bool) error {
-	type verdict struct {
-		Result  string `json:"result"`
-		Module  string `json:"module,omitempty"`
-		Reason  string `json:"reason,omitempty"`
-		Message string `json:"message,omitempty"`
-	}
-	switch {
-	case asJSON && o == nil:
-		return out.json(verdict{Result: "ok"})
-	case asJSON:
-		return out.json(verdict{"rejected", o.Module, string(o.Reason), o.Message})
-	case o == nil:
-		out.linef("ok")
-	default:
-		out.linef("rejected\t%s\t%s", o.Module, o.Message)
+	if s.out.notef("%s", objections[0].Message); objections[0].Reason == admin.Fault {
+		return errReported
 	}
 	return nil
 }

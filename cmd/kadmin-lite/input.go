@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"sync/atomic"
 
 	"github.com/k5plug/k5plug/conv"
 	"github.com/k5plug/k5plug/internal/terminal"
@@ -34,6 +35,25 @@ type input struct {
 
 	lines *textfile.Scanner
 	ctx   context.Context // that of the read in progress
+	pause func()          // see lend
+	lent  atomic.Bool
+}
+
+// An interruptible is a file whose reads end with a context.
+type interruptible struct {
+	ctx  context.Context
+	file *os.File
+}
+
+func (r interruptible) Read(p []byte) (int, error) { return terminal.Read(r.ctx, r.file, p) }
+
+// lend gives the stream to a command that prints from another goroutine.
+// Until it is given back no prompt is answered from it, and pause is called,
+// instead of a flush, before a read that may wait.
+func (in *input) lend(pause func()) (giveBack func()) {
+	in.pause = pause
+	in.lent.Store(true)
+	return func() { in.lent.Store(false) }
 }
 
 func newInput(file *os.File, out *output) *input {
@@ -47,7 +67,9 @@ func newInput(file *os.File, out *output) *input {
 // Read feeds the scanner. It flushes first, since whoever writes to stdin may
 // be waiting for the last result.
 func (in *input) Read(p []byte) (int, error) {
-	if err := in.out.stdout.Flush(); err != nil {
+	if in.lent.Load() {
+		in.pause()
+	} else if err := in.out.stdout.Flush(); err != nil {
 		return 0, err
 	}
 	return terminal.Read(in.ctx, in.file, p)
@@ -87,6 +109,9 @@ func (in *input) converse(ctx context.Context, m conv.Message) ([]byte, error) {
 	if in.tty != nil {
 		_ = in.out.stdout.Flush() // an error stays, for the session to report
 		return in.tty.Converse(ctx, m)
+	}
+	if in.lent.Load() {
+		return nil, conv.ErrNoUser
 	}
 	in.out.writeStderr(terminal.EscapeLines(m.Text, "\n"))
 	defer in.out.writeStderr("\n")

@@ -15,7 +15,8 @@ import (
 type output struct {
 	// stdout is buffered and keeps its first error, which the session reports
 	// after each command: a command need not check its writes.
-	stdout *bufio.Writer
+	stdout     *bufio.Writer
+	toTerminal bool
 
 	mu     sync.Mutex // modules log from their own goroutines
 	stderr io.Writer

@@ -12,6 +12,7 @@ import (
 	"github.com/k5plug/k5plug/conv"
 	"github.com/k5plug/k5plug/interfaces/kdb"
 	"github.com/k5plug/k5plug/internal/admin"
+	"github.com/k5plug/k5plug/internal/progress"
 	"github.com/k5plug/k5plug/internal/terminal"
 	"github.com/k5plug/k5plug/krb"
 )
@@ -26,13 +27,14 @@ type session struct {
 	status int  // the worst so far
 	done   bool // read no more commands
 
-	opened   *admin.Admin
-	announce bool // a person is watching, and has not been told which database this is
+	opened    *admin.Admin
+	watched   bool // stderr is a terminal
+	announced bool // which database this is
 }
 
 func newSession(stdin, stdout, stderr *os.File) *session {
-	out := &output{stdout: bufio.NewWriterSize(stdout, 32<<10), stderr: stderr}
-	return &session{table: commandTable(), in: newInput(stdin, out), out: out, announce: terminal.Is(stderr)}
+	out := &output{stdout: bufio.NewWriterSize(stdout, 32<<10), toTerminal: terminal.Is(stdout), stderr: stderr}
+	return &session{table: commandTable(), in: newInput(stdin, out), out: out, watched: terminal.Is(stderr)}
 }
 
 // interactive reports whether the session is a shell on a terminal.
@@ -79,8 +81,8 @@ func (s *session) realm(ctx context.Context) (realm, error) {
 	if err != nil {
 		return realm{}, err
 	}
-	if s.announce {
-		s.announce = false
+	if s.watched && !s.announced {
+		s.announced = true
 		s.out.notef("Using database %s for realm %s.", db.Info().Location, db.Info().Realm)
 	}
 	return realm{a, db}, nil
@@ -99,6 +101,14 @@ func (s *session) principalAs(ctx context.Context, name, what string) (realm, kr
 	}
 	p, err := r.ParsePrincipal(ctx, name)
 	return r, p, while(err, "parsing %s", what)
+}
+
+// progress starts a meter, which shows on a terminal only.
+func (s *session) progress(label, unit string, total int64) *progress.Meter {
+	if !s.watched {
+		return progress.Start(nil, label, unit, total)
+	}
+	return progress.Start(s.out.writeStderr, label, unit, total)
 }
 
 // successf says that a change was made, where MIT does.

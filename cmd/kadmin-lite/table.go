@@ -29,6 +29,7 @@ func commandTable() []*command {
 		setStringCommand(),
 		deleteStringCommand(),
 		checkCommand(),
+		dictCommand(),
 		pluginsCommand(),
 		pluginCommand(),
 		profileCommand(),

@@ -14,6 +14,13 @@ import (
 type Judge struct {
 	checkers *pwqual.Checkers
 	request  pwqual.Request
+	all      bool
+}
+
+// A Trial says whose passwords a Judge tries.
+type Trial struct {
+	Principal, Policy string // either may be ""
+	All               bool   // go on after the first objection
 }
 
 // Fault is the reason of an Objection that is no verdict: the module failed.
@@ -24,12 +31,13 @@ type Objection = pwqual.Refusal
 
 // NewJudge loads the pwqual modules. Without a policy's name it opens no
 // database, and acts as if the principal had a policy that sets no limits.
-func (a *Admin) NewJudge(ctx context.Context, principal, policy string) (*Judge, error) {
+func (a *Admin) NewJudge(ctx context.Context, t Trial) (*Judge, error) {
+	principal, policy := t.Principal, t.Policy
 	checkers, err := pwqual.Load(ctx, a.modules())
 	if err != nil {
 		return nil, err
 	}
-	j := &Judge{checkers, pwqual.Request{Policy: &pwqual.Policy{}, Languages: languages()}}
+	j := &Judge{checkers, pwqual.Request{Policy: &pwqual.Policy{}, Languages: languages()}, t.All}
 	realm := a.profile.DefaultRealm()
 	if policy != "" {
 		db, err := a.DB(ctx)
@@ -54,17 +62,21 @@ func (a *Admin) NewJudge(ctx context.Context, principal, policy string) (*Judge,
 	return j, nil
 }
 
-// Check returns nil if the password is accepted.
-func (j *Judge) Check(ctx context.Context, password krb.Secret) *Objection {
+// Check returns no objection if the password is accepted.
+func (j *Judge) Check(ctx context.Context, password krb.Secret) (objections []*Objection) {
 	req := j.request
 	req.Password = password
-	return objection(j.checkers.Check(ctx, req))
+	if j.all {
+		for _, err := range j.checkers.CheckAll(ctx, req) {
+			objections = append(objections, objection(err))
+		}
+	} else if err := j.checkers.Check(ctx, req); err != nil {
+		objections = append(objections, objection(err))
+	}
+	return objections
 }
 
 func objection(err error) *Objection {
-	if err == nil {
-		return nil
-	}
 	if refusal, _ := errors.AsType[*pwqual.Refusal](err); refusal != nil {
 		return refusal
 	}
