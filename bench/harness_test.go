@@ -5,11 +5,14 @@ import (
 	"os/exec"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
 
 	"gotest.tools/v3/assert"
+
+	"github.com/k5plug/k5plug/internal/peer"
 )
 
 // built holds the programs that benchmarks have asked for.
@@ -48,8 +51,9 @@ func kadminLite(b *testing.B) string { return build(b, "..", "./cmd/kadmin-lite"
 // A trial is one run of one side. Only the process is timed, from its start to
 // its exit; check then proves that it did the work.
 type trial struct {
-	cmd   *exec.Cmd
-	check func(stdout string)
+	cmd    *exec.Cmd
+	status int
+	check  func(stdout string)
 }
 
 func (t trial) run(b *testing.B) time.Duration {
@@ -59,9 +63,24 @@ func (t trial) run(b *testing.B) time.Duration {
 	start := time.Now()
 	err := t.cmd.Run()
 	elapsed := time.Since(start)
-	assert.NilError(b, err, "%s: %s", t.cmd.Path, stderr.String())
+	assert.Equal(b, t.cmd.ProcessState.ExitCode(), t.status, "%s: %v: %s", t.cmd.Path, err, stderr.String())
 	t.check(stdout.String())
 	return elapsed
+}
+
+// peakMiB runs a trial under GNU time, and returns its largest resident size.
+// A child's own usage would count what it inherited from this process.
+func peakMiB(b *testing.B, t trial) (mib float64) {
+	b.Helper()
+	report := filepath.Join(b.TempDir(), "peak")
+	t.cmd.Args = slices.Concat([]string{"time", "-q", "-f", "%M", "-o", report, t.cmd.Path}, t.cmd.Args[1:])
+	t.cmd.Path = peer.Need(b, "time")
+	t.run(b)
+	text, err := os.ReadFile(report)
+	assert.NilError(b, err)
+	kib, err := strconv.Atoi(strings.TrimSpace(string(text)))
+	assert.NilError(b, err)
+	return float64(kib) / 1024
 }
 
 // sideBySide is [compare] for whole processes.

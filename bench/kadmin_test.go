@@ -55,7 +55,7 @@ func BenchmarkAddprinc1000(b *testing.B) {
 			a := create(b, opts)
 			cmd := a.command()
 			cmd.Stdin = strings.NewReader(script.String())
-			return trial{cmd, func(string) {
+			return trial{cmd: cmd, check: func(string) {
 				assert.Equal(b, strings.Count(a.run("listprincs", "user*"), "\n"), count)
 				assert.Assert(b, is.Contains(a.run("getprinc", fmt.Sprint("user", count-1)),
 					"Number of keys: 2\nKey: vno 1, aes256-cts-hmac-sha1-96\nKey: vno 1, aes128-cts-hmac-sha1-96\n"))
@@ -74,7 +74,7 @@ func BenchmarkGetprincWithLargeDictionary(b *testing.B) {
 		refusal, _ := a.command("cpw", "-pw", "zymurgy", "alice").CombinedOutput()
 		assert.Assert(b, is.Contains(string(refusal), "dictionary"))
 		return func() trial {
-			return trial{a.command("getprinc", "alice"), func(stdout string) {
+			return trial{cmd: a.command("getprinc", "alice"), check: func(stdout string) {
 				assert.Assert(b, is.Contains(stdout, "Principal: alice@"+a.realm.Name+"\n"))
 				assert.Assert(b, is.Contains(stdout, "Policy: words\n"))
 			}}
