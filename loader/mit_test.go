@@ -200,7 +200,7 @@ func TestEachManagerHasItsOwnProfileAndFreesIt(t *testing.T) {
 		assert.NilError(t, err)
 		return len(slices.DeleteFunc(links, func(link string) bool {
 			target, _ := os.Readlink(link)
-			return !strings.Contains(target, "k5plug-profile")
+			return !strings.Contains(target, "memfd:k5plug")
 		}))
 	}
 	for n := range 20 {
