@@ -7,6 +7,7 @@ import (
 
 	"github.com/k5plug/k5plug/interfaces/kdb"
 	"github.com/k5plug/k5plug/interfaces/pwqual"
+	"github.com/k5plug/k5plug/interfaces/pwsync"
 	"github.com/k5plug/k5plug/modules/kdb/local"
 	"github.com/k5plug/k5plug/modules/pwqual/breach"
 	"github.com/k5plug/k5plug/modules/pwqual/dict"
@@ -15,6 +16,8 @@ import (
 	"github.com/k5plug/k5plug/modules/pwqual/policy"
 	"github.com/k5plug/k5plug/modules/pwqual/princ"
 	"github.com/k5plug/k5plug/modules/pwqual/strength"
+	"github.com/k5plug/k5plug/modules/pwsync/ad"
+	"github.com/k5plug/k5plug/modules/pwsync/exec"
 	"github.com/k5plug/k5plug/pluginmgr"
 )
 
@@ -28,6 +31,9 @@ func Register(m *pluginmgr.Manager) error {
 		pwqual.Interface.Register(m, "strength", strength.InitVT),
 		pwqual.Interface.Register(m, "breach", breach.InitVT),
 		pwqual.Interface.Register(m, "external", external.InitVT),
+
+		pwsync.Interface.Register(m, "ad", ad.InitVT),
+		pwsync.Interface.Register(m, "exec", exec.InitVT),
 
 		kdb.Interface.Register(m, "local", local.InitVT),
 	)

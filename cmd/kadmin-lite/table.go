@@ -30,6 +30,7 @@ func commandTable() []*command {
 		deleteStringCommand(),
 		checkCommand(),
 		dictCommand(),
+		syncCommand(),
 		pluginsCommand(),
 		pluginCommand(),
 		profileCommand(),

@@ -101,6 +101,16 @@ func (db *DB) ChangePassword(ctx context.Context, req PasswordRequest) error {
 	return tell(ctx, db, db.vt.ChangePassword, req)
 }
 
+// TryPassword returns what ChangePassword would, and changes nothing.
+func (db *DB) TryPassword(ctx context.Context, req PasswordRequest) error {
+	return tell(ctx, db, db.vt.TryPassword, req)
+}
+
+// VerifyPassword reports whether a principal's present keys come from the password.
+func (db *DB) VerifyPassword(ctx context.Context, p krb.Principal, password krb.Secret) (bool, error) {
+	return ask(ctx, db, db.vt.VerifyPassword, VerifyRequest{p, password})
+}
+
 // RandomizeKeys gives a principal random keys, and returns the new ones.
 func (db *DB) RandomizeKeys(ctx context.Context, req RandomizeRequest) ([]Key, error) {
 	reply, err := ask(ctx, db, db.vt.RandomizeKeys, req)

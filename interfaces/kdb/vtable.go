@@ -49,6 +49,12 @@ type VTable struct {
 	ListPolicies func(context.Context, ListRequest) (ListReply, error)
 
 	GetPrivileges func(context.Context) (Privileges, error)
+
+	// TryPassword returns what ChangePassword would, and changes nothing.
+	TryPassword func(context.Context, PasswordRequest) error
+	// VerifyPassword reports whether a principal's present keys come from the
+	// password. It says nothing of whether the principal may log in.
+	VerifyPassword func(context.Context, VerifyRequest) (bool, error)
 }
 
 // OpenRequest says which database to open, and for whom.
@@ -109,6 +115,12 @@ type PasswordRequest struct {
 	// SelfService marks a change by the principal itself, which alone is
 	// bound by the policy's minimum password life.
 	SelfService bool
+}
+
+// VerifyRequest asks whether a password is a principal's.
+type VerifyRequest struct {
+	Principal krb.Principal
+	Password  krb.Secret
 }
 
 // RandomizeRequest gives a principal new random keys.

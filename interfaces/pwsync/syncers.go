@@ -6,12 +6,15 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/k5plug/k5plug/internal/spool"
+	"github.com/k5plug/k5plug/krb"
 	"github.com/k5plug/k5plug/pluginmgr"
 )
 
 // Syncers are the active pwsync modules. They are safe for concurrent use.
 type Syncers struct {
-	modules []*pluginmgr.Module[VTable]
+	targets []*target
+	realm   Realm
 }
 
 var errNotLoaded = errors.New("pwsync: the modules did not load, so no change is allowed")
@@ -23,14 +26,37 @@ func Load(ctx context.Context, from pluginmgr.Source) (*Syncers, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Syncers{modules}, nil
+	s := &Syncers{targets: make([]*target, len(modules))}
+	for i, module := range modules {
+		if s.targets[i], err = newTarget(ctx, module); err != nil {
+			return nil, err
+		}
+	}
+	return s, nil
 }
 
+// In returns the same modules, for changes that are made in realm.
+func (s *Syncers) In(realm Realm) *Syncers {
+	if s == nil {
+		return nil
+	}
+	return &Syncers{s.targets, realm}
+}
+
+// Any reports whether there is a module at all.
+func (s *Syncers) Any() bool { return s == nil || len(s.targets) > 0 }
+
 // A Change has passed every module's Before stage. Its caller makes it or
-// not, and then says which.
+// not, and then calls one of its methods, once.
 type Change struct {
-	modules []*pluginmgr.Module[VTable]
-	event   Event
+	realm Realm
+	event Event
+	told  []told
+}
+
+type told struct {
+	*target
+	held *spool.Held // nil unless the change is in a queue
 }
 
 // Begin runs the Before stage, and fills in the event's ID and Stage itself.
@@ -40,35 +66,90 @@ func (s *Syncers) Begin(ctx context.Context, e Event) (*Change, error) {
 		return nil, errNotLoaded
 	}
 	e.ID, e.Stage = rand.Text(), Before
-	for i, module := range s.modules {
-		if err := notify(ctx, module, &e); err != nil {
-			told := &Change{s.modules[:i], e}
-			return nil, errors.Join(err, told.Abort(ctx))
+	c := &Change{realm: s.realm, event: e}
+	for _, t := range s.targets {
+		wanted, err := t.wants(ctx, s.realm, e)
+		if wanted && err == nil {
+			if err = notify(ctx, t.Module, &e); err == nil {
+				c.told = append(c.told, told{target: t})
+			}
+		}
+		if err != nil {
+			return nil, errors.Join(err, c.Abort(ctx))
 		}
 	}
-	return &Change{s.modules, e}, nil
+	for i, t := range c.told {
+		if t.spool == nil || t.VTable.method(&e) == nil {
+			continue
+		}
+		var err error
+		if c.told[i].held, err = t.prepare(ctx, s.realm, &e); err != nil {
+			return nil, errors.Join(err, c.Abort(ctx))
+		}
+	}
+	return c, nil
+}
+
+func (t *target) wants(ctx context.Context, realm Realm, e Event) (_ bool, err error) {
+	if t.VTable.Wants == nil {
+		return true, nil
+	}
+	defer t.Guard(&err)
+	e.Password = ""
+	return t.VTable.Wants(ctx, Question{Event: e, Exists: func(ctx context.Context, p krb.Principal) (bool, error) {
+		if realm == nil {
+			return false, errors.New("this program gives pwsync no realm to ask")
+		}
+		found, err := takeSnapshot(ctx, realm, p)
+		return found.Exists, err
+	}})
 }
 
 // Committed runs the After stage in every module, even if some fail or ctx has
 // ended. Its error is for reporting: the change stands.
 func (c *Change) Committed(ctx context.Context) error {
-	e := c.event
+	ctx, e := context.WithoutCancel(ctx), c.event
 	e.Stage = After
-	return c.notifyAll(ctx, &e)
+	// Each queue learns of the commit before any target is waited for.
+	errs := make([]error, len(c.told))
+	for i, t := range c.told {
+		if t.held != nil {
+			errs[i] = t.held.Mark(ctx, spool.Ready)
+			t.held.Release()
+		}
+	}
+	for i, t := range c.told {
+		if t.held != nil {
+			errs[i] = t.tryNow(ctx, c.realm, t.held.Entry, errs[i])
+		} else {
+			errs[i] = notify(ctx, t.Module, &e)
+		}
+	}
+	return errors.Join(errs...)
 }
 
 // Abort tells every module that the change was not made.
 func (c *Change) Abort(ctx context.Context) error {
-	e := c.event
-	e.Stage, e.Password = Aborted, ""
-	return c.notifyAll(ctx, &e)
+	var errs []error
+	for _, t := range c.told {
+		if t.held != nil {
+			errs = append(errs, t.held.Remove())
+		}
+	}
+	return errors.Join(append(errs, c.Unknown(ctx))...)
 }
 
-func (c *Change) notifyAll(ctx context.Context, e *Event) error {
-	ctx = context.WithoutCancel(ctx)
+// Unknown is for a change that may or may not have been made. Queues keep it
+// until the realm can tell them; modules hear of it as of an abort.
+func (c *Change) Unknown(ctx context.Context) error {
+	ctx, e := context.WithoutCancel(ctx), c.event
+	e.Stage, e.Password = Aborted, ""
 	var errs []error
-	for _, module := range c.modules {
-		errs = append(errs, notify(ctx, module, e))
+	for _, t := range c.told {
+		if t.held != nil {
+			t.held.Release()
+		}
+		errs = append(errs, notify(ctx, t.Module, &e))
 	}
 	return errors.Join(errs...)
 }
@@ -76,7 +157,10 @@ func (c *Change) notifyAll(ctx context.Context, e *Event) error {
 func notify(ctx context.Context, module *pluginmgr.Module[VTable], e *Event) error {
 	err := call(ctx, module, e)
 	if fault, ok := errors.AsType[*pluginmgr.CallError](err); ok {
-		fault.Err = e.Password.HideIn(fault.Err)
+		unavailable := errors.Is(err, ErrUnavailable)
+		if fault.Err = e.Password.HideIn(fault.Err); unavailable && !errors.Is(err, ErrUnavailable) {
+			fault.Err = fmt.Errorf("%w: %w", ErrUnavailable, fault.Err)
+		}
 	}
 	return err
 }

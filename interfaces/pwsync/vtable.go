@@ -5,6 +5,7 @@ package pwsync
 
 import (
 	"context"
+	"errors"
 
 	"github.com/k5plug/k5plug/interfaces/kdb"
 	"github.com/k5plug/k5plug/krb"
@@ -12,7 +13,18 @@ import (
 )
 
 // Interface is the pwsync interface.
-var Interface = pluginmgr.Interface[VTable]{Name: "pwsync", Major: 1, Minor: 1}
+var Interface = pluginmgr.Interface[VTable]{
+	Name: "pwsync", Major: 1, Minor: 1,
+	Errors: map[string]error{"unavailable": ErrUnavailable},
+}
+
+var (
+	// ErrUnavailable, wrapped, is a module's answer when its target could take no
+	// change at all. The rest of its queue then waits for another time.
+	ErrUnavailable = errors.New("the target is unavailable")
+	// ErrQueued is wrapped by the error for a change that is not delivered yet.
+	ErrQueued = errors.New("it stays queued")
+)
 
 // VTable is what a pwsync module fills in. Every method is optional, and one
 // func can serve as several. An error at [Before] stops the change; an error
@@ -26,6 +38,31 @@ type VTable struct {
 	// Abort takes the place of the After call when a change that the module
 	// let pass at Before was not made. Its event has no password.
 	Abort func(context.Context, Event) error
+
+	// Wants is asked first. Of a change that it does not want, a module hears no more.
+	Wants func(context.Context, Question) (bool, error)
+	// Queue is asked once. If it names a folder, each change is put on disk
+	// before the realm commits it, and its After call is repeated, with the same
+	// ID, until it succeeds. The calls for one principal keep their order.
+	Queue func(context.Context) (Queue, error)
+}
+
+// A Question asks a module whether a change concerns it.
+type Question struct {
+	Event Event // without its password
+	// Exists looks a principal up in the realm, before the change.
+	Exists func(context.Context, krb.Principal) (bool, error)
+}
+
+// A Queue says where a module's changes wait.
+type Queue struct {
+	Dir     string // absolute; "" for no queue
+	KeyFile string // outside Dir; "" for Dir with ".key" added
+	// Defer leaves all delivery to [Syncers.Process].
+	Defer bool
+	// Krb5SyncRealm, if it is set, takes over the files that krb5-sync left in
+	// Dir, whose names are in this realm.
+	Krb5SyncRealm string
 }
 
 // A Stage says whether the realm has committed a change.

@@ -11,9 +11,11 @@ import (
 	"os/user"
 	"strconv"
 	"sync"
+	"sync/atomic"
 
 	"github.com/k5plug/k5plug/conv"
 	"github.com/k5plug/k5plug/interfaces/kdb"
+	"github.com/k5plug/k5plug/interfaces/pwsync"
 	"github.com/k5plug/k5plug/internal/mitpath"
 	"github.com/k5plug/k5plug/krb"
 	"github.com/k5plug/k5plug/loader"
@@ -38,6 +40,7 @@ type Admin struct {
 	options Options
 	profile *profile.Profile
 	manager *pluginmgr.Manager
+	syncers atomic.Pointer[pwsync.Syncers]
 	warn    sync.Once
 	hooks   sync.Once
 

@@ -13,6 +13,7 @@ import (
 type change struct {
 	quality *pwqual.Request // nil unless it sets a password
 	event   *pwsync.Event   // nil unless pwsync has an operation for it
+	foresee func() error    // nil, or a trial of commit
 	commit  func() error
 }
 
@@ -31,7 +32,10 @@ func (a *Admin) run(ctx context.Context, c change) error {
 	if c.event == nil {
 		return c.commit()
 	}
-	syncers, err := pwsync.Load(ctx, a.modules())
+	syncers, err := a.Syncers(ctx)
+	if err == nil && c.foresee != nil && syncers.Any() {
+		err = c.foresee()
+	}
 	if err != nil {
 		return err
 	}
@@ -39,8 +43,12 @@ func (a *Admin) run(ctx context.Context, c change) error {
 	if err != nil {
 		return err
 	}
-	if err := c.commit(); err != nil {
+	if err := c.commit(); errors.As(err, new(kdb.Error)) {
 		a.report("the change was not made, and ", pending.Abort(ctx))
+		return err
+	} else if err != nil {
+		// A module that failed may have got as far as the commit.
+		a.report("the change failed, and ", pending.Unknown(ctx))
 		return err
 	}
 	a.hooks.Do(func() { a.warnOfHooks(ctx) })

@@ -108,7 +108,11 @@ func TestRefusedPasswordsNeverReachAfter(t *testing.T) {
 	assert.NilError(t, w.CreatePrincipal(ctx, kdb.CreateRequest{Principal: alice, Password: krb.Secret("first")}))
 	w.notes()
 	assert.ErrorIs(t, w.ChangePassword(ctx, kdb.PasswordRequest{Principal: alice, Password: krb.Secret("first")}), kdb.ErrPasswordReuse)
-	assert.Equal(t, w.notes(), "a before password first, b before password first, a aborted password, b aborted password")
+	assert.Equal(t, w.notes(), "")
+
+	unsupported := []krb.KeySalt{{Enctype: 23}}
+	assert.Assert(t, w.CreatePrincipal(ctx, kdb.CreateRequest{Principal: krb.Principal{Components: []string{"bob"}, Realm: "R"}, Password: "first", KeySalts: unsupported}) != nil)
+	assert.Equal(t, w.notes(), "a before create first, b before create first, a aborted create, b aborted create")
 }
 
 func TestDefaultPolicyOnEveryCreationPath(t *testing.T) {

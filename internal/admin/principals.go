@@ -58,6 +58,7 @@ func (a *Admin) ChangePassword(ctx context.Context, req kdb.PasswordRequest) err
 	return a.run(ctx, change{
 		quality: &pwqual.Request{Principal: req.Principal, Policy: policy, Password: req.Password},
 		event:   &pwsync.Event{Op: pwsync.ChangePassword, Principal: req.Principal, Password: req.Password},
+		foresee: func() error { return foresee(ctx, db, req) },
 		commit:  func() error { return db.ChangePassword(ctx, req) },
 	})
 }

@@ -99,11 +99,14 @@ func (p *Process) sweep() {
 }
 
 // Kill kills the child and its process group. It does not wait.
-func (p *Process) Kill() {
+func (p *Process) Kill() { p.Signal(syscall.SIGKILL) }
+
+// Signal sends a signal to the child and its process group.
+func (p *Process) Signal(signal syscall.Signal) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if p.group != 0 {
-		_ = syscall.Kill(-p.group, syscall.SIGKILL)
+		_ = syscall.Kill(-p.group, signal)
 	}
 }
 

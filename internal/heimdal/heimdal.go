@@ -17,22 +17,15 @@ const Approved = "APPROVED"
 // ErrLineBreak says that a password cannot be put into a request.
 var ErrLineBreak = errors.New("Password contains a line break or a NUL character") //nolint:staticcheck // it is shown as a refusal
 
-// Request returns the request for a password, and the name as an argument.
-func Request(p krb.Principal, password krb.Secret) (request krb.Secret, name string, _ error) {
+// Request returns the request for a password.
+func Request(p krb.Principal, password krb.Secret) (krb.Secret, error) {
 	// Some readers end a line at CR, and C ends it at NUL.
 	if strings.ContainsAny(string(password), "\n\r\x00") {
-		return "", "", ErrLineBreak
+		return "", ErrLineBreak
+	} else if strings.Contains(p.String(), "\r") {
+		return "", errors.New("the principal's name contains a carriage return")
 	}
-	if name = p.String(); strings.Contains(name, "\r") {
-		return "", "", errors.New("the principal's name contains a carriage return")
-	} else if len(p.Components) == 0 {
-		name = "WELLKNOWN/ANONYMOUS@WELLKNOWN:ANONYMOUS"
-	}
-	request = "principal: " + krb.Secret(name) + "\nnew-password: " + password + "\nend\n"
-	if strings.HasPrefix(name, "-") {
-		name = `\` + name // the same principal, and no option
-	}
-	return request, name, nil
+	return "principal: " + krb.Secret(p.String()) + "\nnew-password: " + password + "\nend\n", nil
 }
 
 // ReadRequest reads r to its end. Anything but the three lines is an error, so

@@ -52,6 +52,17 @@ func (m *Master) Unseal(owner krb.Principal, enctype krb.Enctype, sealed []byte)
 	return key, nil
 }
 
+// SealFor encrypts other data so that it opens only for the same purpose.
+func (m *Master) SealFor(purpose string, data []byte) []byte {
+	return m.aead.Seal(nil, nil, data, []byte(purpose))
+}
+
+// OpenFor reverses SealFor.
+func (m *Master) OpenFor(purpose string, sealed []byte) ([]byte, bool) {
+	data, err := m.aead.Open(nil, nil, sealed, []byte(purpose))
+	return data, err == nil
+}
+
 func binding(owner krb.Principal, enctype krb.Enctype) []byte {
 	return append(binary.BigEndian.AppendUint32(nil, uint32(enctype)), owner.String()...)
 }

@@ -52,6 +52,7 @@ type entry struct {
 	written   uint32
 	version   int
 	enctype   krb.Enctype
+	key       krb.Secret
 }
 
 // A table is the layout of a keytab.
@@ -147,7 +148,7 @@ func (f format) decode(record []byte) (e entry, ok bool) {
 	e.written = r.uint32()
 	e.version = int(r.take(1)[0])
 	e.enctype = krb.Enctype(r.int16())
-	r.counted() // the key
+	e.key = krb.Secret(r.counted())
 	if len(r.rest) >= 4 {
 		if wide := r.uint32(); wide != 0 {
 			e.version = int(wide)

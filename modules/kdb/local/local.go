@@ -39,6 +39,8 @@ func InitVT(host pluginmgr.Host, want pluginmgr.Version, vt *kdb.VTable) error {
 		DeletePrincipal: tell(m, (*database).deletePrincipal),
 		ListPrincipals:  ask(m, (*database).listPrincipals),
 		ChangePassword:  tell(m, (*database).changePassword),
+		TryPassword:     tell(m, (*database).tryPassword),
+		VerifyPassword:  ask(m, (*database).verifyPassword),
 		RandomizeKeys:   ask(m, (*database).randomizeKeys),
 		GetKeys:         ask(m, (*database).getKeys),
 		PurgeKeys:       tell(m, (*database).purgeKeys),

@@ -1,8 +1,10 @@
 package local
 
 import (
+	"cmp"
 	"context"
 	"crypto/subtle"
+	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -14,6 +16,32 @@ import (
 )
 
 func (db *database) changePassword(ctx context.Context, req kdb.PasswordRequest) error {
+	return db.setPassword(ctx, req, nil)
+}
+
+func (db *database) tryPassword(ctx context.Context, req kdb.PasswordRequest) error {
+	rollBack := errors.New("only a trial")
+	if err := db.setPassword(ctx, req, rollBack); !errors.Is(err, rollBack) {
+		return err
+	}
+	return nil
+}
+
+func (db *database) verifyPassword(ctx context.Context, req kdb.VerifyRequest) (bool, error) {
+	return view(ctx, db.store, func(tx store.Tx) (bool, error) {
+		p, err := tx.Principal(req.Principal)
+		if err != nil {
+			return false, err
+		}
+		if err = db.checkReuse(tx, p.Name, p.Keys[:min(1, len(p.Keys))], keys.NewDeriver(req.Password)); errors.Is(err, kdb.ErrPasswordReuse) {
+			return true, nil
+		}
+		return false, err
+	})
+}
+
+// setPassword commits unless it is given an outcome to end with.
+func (db *database) setPassword(ctx context.Context, req kdb.PasswordRequest, outcome error) error {
 	change, err := db.passwordChange(req.Principal, req.Password, req.KeySalts)
 	if err != nil {
 		return err
@@ -21,7 +49,7 @@ func (db *database) changePassword(ctx context.Context, req kdb.PasswordRequest)
 	change.keepOld, change.selfService = req.KeepOld, req.SelfService
 	return db.edit(ctx, req.Principal, func(tx store.Tx, p *store.Principal) error {
 		_, err := db.rekey(tx, p, change)
-		return err
+		return cmp.Or(err, outcome)
 	})
 }
 

@@ -11,23 +11,19 @@ import (
 	"io"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/k5plug/k5plug/interfaces/pwqual"
 	"github.com/k5plug/k5plug/internal/child"
 	"github.com/k5plug/k5plug/internal/heimdal"
 	"github.com/k5plug/k5plug/internal/literal"
 	"github.com/k5plug/k5plug/internal/memfile"
-	"github.com/k5plug/k5plug/internal/trust"
+	"github.com/k5plug/k5plug/krb"
 	"github.com/k5plug/k5plug/pluginmgr"
 	"github.com/k5plug/k5plug/profile"
 )
 
 type program struct {
-	path    string
-	pin     trust.Pin
-	args    []string
-	timeout time.Duration
+	*child.Program
 	profile bytes.Buffer
 	inCode  func(string) bool
 }
@@ -37,30 +33,21 @@ func InitVT(host pluginmgr.Host, want pluginmgr.Version, vt *pwqual.VTable) (err
 	if err := want.Require(1); err != nil {
 		return err
 	}
-	settings := host.Settings("program", "argument", "timeout", trust.PinKey)
+	settings := host.Settings(child.ProgramKeys()...)
 	setting, ok := find(host.Profile(), settings)
 	if !ok && (host.Requested() || len(settings.Keys()) > 0) {
 		return errors.New("the setting program is missing: name the program to ask")
 	} else if !ok {
 		return fmt.Errorf("%w: no program", pluginmgr.ErrIdle)
 	}
-	p := &program{path: setting.File(), inCode: literal.InFiles(setting.File())}
-	for _, arg := range settings.Values("argument") {
-		p.args = append(p.args, arg.Text)
-	}
-	if p.timeout, err = child.Timeout(settings); err != nil {
+	p := &program{inCode: literal.InFiles(setting.File())}
+	if p.Program, err = child.ReadProgram(setting, settings); err != nil {
 		return err
-	}
-	if p.pin, err = trust.ReadPin(settings); err != nil {
-		return err
-	}
-	if err := trust.CheckProgram(p.path, p.pin); err != nil {
-		return setting.Errorf("program: %w", err)
 	}
 	if _, err := host.Profile().WriteTo(&p.profile); err != nil {
 		return err
 	}
-	host.Explain(setting.Pos, "runs "+p.path)
+	host.Explain(setting.Pos, "runs "+p.Path)
 	vt.Check = p.check
 	return nil
 }
@@ -77,11 +64,15 @@ func find(p *profile.Profile, settings profile.Section) (profile.Value, bool) {
 }
 
 func (p *program) check(ctx context.Context, req pwqual.Request) error {
-	request, name, err := heimdal.Request(req.Principal, req.Password)
+	principal := req.Principal
+	if len(principal.Components) == 0 {
+		principal = krb.Principal{Components: []string{"WELLKNOWN", "ANONYMOUS"}, Realm: "WELLKNOWN:ANONYMOUS"}
+	}
+	request, err := heimdal.Request(principal, req.Password)
 	if errors.Is(err, heimdal.ErrLineBreak) {
 		return &pwqual.Refusal{Message: err.Error()}
 	}
-	if err = cmp.Or(err, trust.Check(p.path, p.pin)); err != nil {
+	if err != nil {
 		return err
 	}
 	// A Kerberos program then reads the profile that we did.
@@ -92,17 +83,17 @@ func (p *program) check(ctx context.Context, req pwqual.Request) error {
 	defer conf.Close()
 	var stdout, stderr firstLine
 	var tail child.Tail
-	cmd := child.Command(p.path, append(slices.Clip(p.args), name)...)
+	cmd := p.Command(child.Name(principal))
 	cmd.ExtraFiles, cmd.Env = append(cmd.ExtraFiles, conf), append(cmd.Env, "KRB5_CONFIG=/dev/fd/3")
 	cmd.Stdin, cmd.Stdout, cmd.Stderr = strings.NewReader(string(request)), &stdout, io.MultiWriter(&stderr, &tail)
-	if err := child.Run(ctx, cmd, p.timeout); err != nil {
-		return tail.Explain(fmt.Errorf("%s: %w", p.path, err), req.Password)
+	if err := p.Run(ctx, cmd); err != nil {
+		return tail.Explain(fmt.Errorf("%s: %w", p.Path, err), req.Password)
 	}
 	switch reason := cmp.Or(stdout.String(), stderr.String()); {
 	case stdout.String() == heimdal.Approved:
 		return nil
 	case reason == "":
-		return fmt.Errorf("%s gave no verdict", p.path)
+		return fmt.Errorf("%s gave no verdict", p.Path)
 	case literal.MayRepeat(reason, req.Password, p.inCode):
 		return &pwqual.Refusal{}
 	default:

@@ -1,0 +1,67 @@
+package admin
+
+import (
+	"cmp"
+	"context"
+	"errors"
+
+	"github.com/k5plug/k5plug/interfaces/kdb"
+	"github.com/k5plug/k5plug/interfaces/pwsync"
+	"github.com/k5plug/k5plug/krb"
+)
+
+// Syncers returns the pwsync modules, for changes in this database.
+func (a *Admin) Syncers(ctx context.Context) (*pwsync.Syncers, error) {
+	if loaded := a.syncers.Load(); loaded != nil {
+		return loaded, nil
+	}
+	syncers, err := pwsync.Load(ctx, a.modules())
+	if err != nil {
+		return nil, err
+	}
+	a.syncers.CompareAndSwap(nil, syncers.In(lateRealm{a}))
+	return a.syncers.Load(), nil
+}
+
+// A lateRealm opens the database only if the queue has a question for it.
+type lateRealm struct{ a *Admin }
+
+func (r lateRealm) Info() kdb.Info {
+	db, err := r.a.DB(context.Background())
+	if err != nil {
+		r.a.options.Logger.Warn(err.Error())
+		return kdb.Info{}
+	}
+	return db.Info()
+}
+
+func (r lateRealm) GetPrincipal(ctx context.Context, p krb.Principal) (kdb.Entry, error) {
+	_, entry, err := r.a.present(ctx, p)
+	return entry, err
+}
+
+func (r lateRealm) VerifyPassword(ctx context.Context, p krb.Principal, password krb.Secret) (bool, error) {
+	db, err := r.a.DB(ctx)
+	if err != nil {
+		return false, err
+	}
+	return db.VerifyPassword(ctx, p, password)
+}
+
+// foresee returns the realm's refusal of a password, if it can tell beforehand,
+// so that no pwsync module is shown one that will be refused.
+func foresee(ctx context.Context, db *kdb.DB, req kdb.PasswordRequest) error {
+	if err := db.TryPassword(ctx, req); !errors.Is(err, kdb.ErrUnsupported) {
+		return err
+	}
+	return nil
+}
+
+// Name reads a principal's name without opening the database.
+func (a *Admin) Name(text string) (krb.Principal, error) {
+	p, err := krb.ParsePrincipal(text, cmp.Or(a.profile.DefaultRealm(), krb.FallbackRealm))
+	if err != nil {
+		return p, usagef("%s: %w", text, err)
+	}
+	return p, nil
+}
