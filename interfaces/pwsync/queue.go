@@ -104,7 +104,7 @@ func (t *target) settleBefore(ctx context.Context, realm Realm, entry spool.Entr
 	defer held.Release()
 	r, event, err := read(t.spool, &held.Entry)
 	if err != nil || held.State != spool.Pending {
-		return nil //nolint:nilerr // what cannot be read is reported when it is due
+		return nil // what cannot be read is reported when it is due
 	}
 	if _, err := t.settle(ctx, realm, held, r, &event); err != nil {
 		r.Realm = ""

@@ -19,7 +19,7 @@ var Interface = pluginmgr.Interface[VTable]{
 }
 
 var (
-	// ErrUnavailable, wrapped, is a module's answer when its target could take no
+	// ErrUnavailable is wrapped by a module's answer when its target could take no
 	// change at all. The rest of its queue then waits for another time.
 	ErrUnavailable = errors.New("the target is unavailable")
 	// ErrQueued is wrapped by the error for a change that is not delivered yet.
