@@ -14,7 +14,8 @@ import (
 	"github.com/k5plug/k5plug/internal/peer"
 )
 
-// Both sides set the same 500 queued passwords, for 20 accounts.
+// Both sides deliver the same 500 queued changes, to 20 accounts. Samba derives
+// a password's keys in one process, which bounds the first ratio.
 func BenchmarkSyncDrain(b *testing.B) {
 	const changes, accounts = 500, 20
 	d, theirs := peer.NewDomain(b), peer.Need(b, "krb5-sync")
@@ -26,35 +27,49 @@ func BenchmarkSyncDrain(b *testing.B) {
 	assert.NilError(b, os.Mkdir(queue, 0o700))
 	assert.NilError(b, os.WriteFile(conf, fmt.Appendf(nil, "[libdefaults]\ndefault_realm = EXAMPLE.TEST\ndns_lookup_kdc = false\nrdns = false\n"+
 		"dns_canonicalize_hostname = false\n%s[appdefaults]\nkrb5-sync = {\nad_keytab = %s\nad_principal = sync@AD.TEST\nad_realm = AD.TEST\n"+
-		"queue_dir = %s\nsyslog = false\ntimeout = 60\n}\n", d.Realms(), d.Keytab, queue), 0o600))
-	round := 0
-	drain := func(run func(files []string) time.Duration) func() time.Duration {
-		return func() time.Duration {
-			var files []string
-			var user, password string
-			round++
-			for i := range changes {
-				user, password = fmt.Sprint("user", i%accounts), fmt.Sprintf("Round-%d-change-%d", round, i)
-				files = append(files, fmt.Sprintf("%s/%s-ad-password-20240101T120000Z-%02d", queue, user, i/accounts))
-				assert.NilError(b, os.WriteFile(files[i], []byte(user+"\nad\npassword\n"+password+"\n"), 0o600))
-			}
-			elapsed := run(files)
-			assert.NilError(b, d.Kinit(user, password))
-			return elapsed
-		}
-	}
+		"ad_admin_server = %s\nad_ldap_base = dc=ad,dc=test\nqueue_dir = %s\nsyslog = false\ntimeout = 60\n}\n[domain_realm]\n%[3]s = AD.TEST\n",
+		d.Realms(), d.Keytab, d.Host, queue), 0o600))
 	command := func(program string, args ...string) trial {
 		cmd := exec.Command(program, args...)
-		cmd.Env = []string{"KRB5_CONFIG=" + conf, "KRB5_KDC_PROFILE=" + conf}
+		cmd.Env = []string{"KRB5_CONFIG=" + conf, "KRB5_KDC_PROFILE=" + conf, "LDAPSASL_NOCANON=on", "LDAPREFERRALS=off"}
 		return trial{cmd: cmd, check: func(out string) { assert.Assert(b, program == theirs || strings.Count(out, "\n") >= changes) }}
 	}
-	compare(b, 3, time.Millisecond, drain(func([]string) time.Duration {
-		command(kadminLite(b), "sync", "list").run(b) // which seals them, as if they had been queued here
-		return command(kadminLite(b), "sync", "process").run(b)
-	}), drain(func(files []string) (elapsed time.Duration) {
-		for _, file := range files {
-			elapsed += command(theirs, "-f", file).run(b)
-		}
-		return elapsed
-	}))
+	for _, kind := range []string{"password", "enable"} {
+		b.Run(kind, func(b *testing.B) {
+			round := 0
+			drain := func(run func(files []string) time.Duration) time.Duration {
+				var files []string
+				var user, change string
+				round++
+				for i := range changes {
+					user, change = fmt.Sprint("user", i%accounts), fmt.Sprintf("password\nRound-%d-change-%d", round, i)
+					if kind == "enable" {
+						change = []string{"enable", "disable"}[(round+i/accounts)%2]
+					}
+					files = append(files, fmt.Sprintf("%s/%s-ad-%s-20240101T120000Z-%02d", queue, user, kind, i/accounts))
+					assert.NilError(b, os.WriteFile(files[i], []byte(user+"\nad\n"+change+"\n"), 0o600))
+				}
+				elapsed := run(files)
+				if password, ok := strings.CutPrefix(change, "password\n"); ok {
+					assert.NilError(b, d.Kinit(user, password))
+				} else {
+					assert.Equal(b, strings.Contains(d.Tool("user", "show", user), "userAccountControl: 514\n"), change == "disable")
+				}
+				return elapsed
+			}
+			compare(b, 3, time.Millisecond, func() time.Duration {
+				return drain(func([]string) time.Duration {
+					command(kadminLite(b), "sync", "list").run(b) // which seals them, as if they had been queued here
+					return command(kadminLite(b), "sync", "process").run(b)
+				})
+			}, func() time.Duration {
+				return drain(func(files []string) (elapsed time.Duration) {
+					for _, file := range files {
+						elapsed += command(theirs, "-f", file).run(b)
+					}
+					return elapsed
+				})
+			})
+		})
+	}
 }
