@@ -8,6 +8,7 @@ import (
 	"github.com/k5plug/k5plug/interfaces/kdb"
 	"github.com/k5plug/k5plug/interfaces/pwqual"
 	"github.com/k5plug/k5plug/interfaces/pwsync"
+	"github.com/k5plug/k5plug/modules/kdb/kadmind"
 	"github.com/k5plug/k5plug/modules/kdb/local"
 	"github.com/k5plug/k5plug/modules/pwqual/breach"
 	"github.com/k5plug/k5plug/modules/pwqual/dict"
@@ -36,5 +37,6 @@ func Register(m *pluginmgr.Manager) error {
 		pwsync.Interface.Register(m, "exec", exec.InitVT),
 
 		kdb.Interface.Register(m, "local", local.InitVT),
+		kdb.Interface.Register(m, "kadmind", kadmind.InitVT),
 	)
 }

@@ -1,5 +1,10 @@
 package kdb
 
+import "errors"
+
+// ErrOutcomeUnknown is wrapped by the error of a change that was sent to a server and not answered.
+var ErrOutcomeUnknown = errors.New("the change may or may not have been made, and was not repeated")
+
 // An Error is a refusal that kadm5 has a code for. Its text is MIT's.
 // Test for one with errors.Is.
 type Error string
@@ -23,6 +28,7 @@ const (
 	ErrPolicyInUse      Error = "Policy is in use"
 	ErrProtected        Error = "Cannot change protected principal"
 	ErrKeysLocked       Error = "Principal keys are locked down"
+	ErrNeedsGet         Error = "Operation requires ``get'' privilege"
 	ErrUnsupported      Error = "Plugin does not support the operation"
 )
 
@@ -42,5 +48,7 @@ var errorsByName = map[string]error{
 	"policy_in_use":     ErrPolicyInUse,
 	"protected":         ErrProtected,
 	"keys_locked":       ErrKeysLocked,
+	"needs_get":         ErrNeedsGet,
+	"outcome_unknown":   ErrOutcomeUnknown,
 	"unsupported":       ErrUnsupported,
 }

@@ -21,7 +21,8 @@ var Interface = pluginmgr.Interface[VTable]{
 }
 
 // VTable is what a kdb module fills in. A nil method answers [ErrUnsupported].
-// A change that returned nil is durable, and one that failed changed nothing.
+// A change that returned nil is durable, and one that failed changed nothing,
+// unless it failed with [ErrOutcomeUnknown].
 type VTable struct {
 	// Open comes before every other method. The constructor itself opens and
 	// creates nothing, and Open hands its clean-up to Host.OnClose.
@@ -62,12 +63,24 @@ type OpenRequest struct {
 	Realm    string        // "" when neither the user nor the profile names one
 	Location string        // a file or server that overrides the module's settings
 	Caller   krb.Principal // recorded as the author of changes; without a realm it is in Info.Realm
+	Login    Login
+}
+
+// Login is how the user asked to log in to a server. Any part may be empty.
+type Login struct {
+	Principal krb.Principal
+	Password  krb.Secret
+	Keytab    string // a path
+	Cache     string // the name of a credential cache
 }
 
 // Info describes an open database.
 type Info struct {
 	Realm    string
 	Location string // for people: where the data is
+	// Remote says that a server makes the changes, for Caller, who has logged in to it.
+	Remote bool
+	Caller krb.Principal
 }
 
 // PrincipalRequest names a principal.

@@ -92,6 +92,21 @@ func (t *target) prepare(ctx context.Context, realm Realm, e *Event) (held *spoo
 	return held, nil
 }
 
+// resume returns a change's entry, which it makes anew if that was given up.
+func (t *target) resume(ctx context.Context, e *Event) (*spool.Held, error) {
+	entries, err := t.list(ctx)
+	if err != nil {
+		return nil, err
+	}
+	id := newRecord(t.Name, e).entry(spool.Pending).ID
+	if i := slices.IndexFunc(entries, func(o spool.Entry) bool { return o.ID == id && o.State != spool.Damaged }); i >= 0 {
+		if held, err := t.spool.Hold(ctx, entries[i]); !errors.Is(err, spool.ErrGone) {
+			return held, err
+		}
+	}
+	return t.prepare(ctx, nil, e)
+}
+
 // settleBefore settles a pending entry ahead of another change to its
 // principal. If it cannot, the realm's state will soon say nothing about it.
 func (t *target) settleBefore(ctx context.Context, realm Realm, entry spool.Entry) error {

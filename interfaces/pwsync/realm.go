@@ -52,6 +52,9 @@ func wasCommitted(ctx context.Context, realm Realm, r *record, e *Event) (bool, 
 	case e.Op == Rename:
 		renamed, err := takeSnapshot(ctx, realm, e.NewName)
 		return !now.Exists && renamed.Exists, err
+	case e.Op == Modify && now == r.Before && now.Modified.Nanosecond() == 0 && r.Queued.Sub(now.Modified) < time.Minute &&
+		now.Attributes&e.Fields.ClearAttributes == 0 && e.Fields.SetAttributes&^now.Attributes == 0:
+		return false, errors.New("the realm's record shows only whole seconds, and had just been changed")
 	case !now.Exists || now == r.Before:
 		return false, nil
 	case e.Op == Modify:

@@ -105,6 +105,31 @@ func (t *target) wants(ctx context.Context, realm Realm, e Event) (_ bool, err e
 	}})
 }
 
+// ID returns the change's, as in its events.
+func (c *Change) ID() string { return c.event.ID }
+
+// Resume is [Change.Committed] for a change that another process began, or
+// that this one has called unknown. The event has the change's ID.
+func (s *Syncers) Resume(ctx context.Context, e Event) error {
+	if s == nil {
+		return errNotLoaded
+	}
+	c, errs := &Change{realm: s.realm, event: e}, []error(nil)
+	for _, t := range s.targets {
+		wanted, err := t.wants(ctx, s.realm, e)
+		if one := (told{target: t}); wanted && err == nil {
+			if t.spool != nil && t.VTable.method(&e) != nil {
+				one.held, err = t.resume(ctx, &e)
+			}
+			if err == nil {
+				c.told = append(c.told, one)
+			}
+		}
+		errs = append(errs, err)
+	}
+	return errors.Join(append(errs, c.Committed(ctx))...)
+}
+
 // Committed runs the After stage in every module, even if some fail or ctx has
 // ended. Its error is for reporting: the change stands.
 func (c *Change) Committed(ctx context.Context) error {

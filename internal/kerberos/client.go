@@ -6,6 +6,7 @@
 package kerberos
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -34,13 +35,14 @@ import (
 // A Ticket is one for a service, with its session key.
 type Ticket struct {
 	Client, Service krb.Principal
-	Expires         time.Time
 
+	renew  time.Time
 	ticket messages.Ticket
 	key    types.EncryptionKey
 }
 
-func (t *Ticket) fresh() bool { return t != nil && time.Until(t.Expires) > 20*time.Second }
+// Fresh reports whether the ticket will last for another request.
+func (t *Ticket) Fresh() bool { return t != nil && time.Now().Before(t.renew) }
 
 // A Client gets tickets for one principal, and keeps them in memory. It is
 // safe for concurrent use.
@@ -124,7 +126,7 @@ func (c *Client) cached(service krb.Principal, get func() (*Ticket, error)) (t *
 	c.mu.Lock()
 	t = c.tickets[service.String()]
 	c.mu.Unlock()
-	if t.fresh() {
+	if t.Fresh() {
 		return t, nil
 	}
 	if t, err = get(); err != nil {
@@ -235,7 +237,9 @@ func (c *Client) accept(reply messages.KDCRepFields, key types.EncryptionKey, us
 		return nil, unverified("it is for another request")
 	}
 	client := krb.Principal{Components: reply.CName.NameString, Realm: reply.CRealm}
-	return &Ticket{Client: client, Service: service, Expires: part.EndTime, ticket: reply.Ticket, key: part.Key}, nil
+	// By our own clock, which may differ from the KDC's.
+	life := part.EndTime.Sub(cmp.Or(part.StartTime, part.AuthTime))
+	return &Ticket{Client: client, Service: service, renew: time.Now().Add(life - min(life/2, 30*time.Second)), ticket: reply.Ticket, key: part.Key}, nil
 }
 
 // decrypt reports whether data opens with the key and parses.

@@ -36,7 +36,7 @@ func (e Error) Error() string {
 	case ErrClientExpired:
 		return "Client's entry in database has expired"
 	case ErrWrongKey:
-		return "Incorrect password or key"
+		return "Incorrect password"
 	case Error(errorcode.KRB_AP_ERR_SKEW):
 		return "Clock skew too great"
 	}

@@ -46,7 +46,7 @@ func addServers(servers *[]string, values []profile.Value, defaultPort string) e
 		if strings.HasPrefix(text, "https://") || strings.HasPrefix(text, "/") {
 			continue
 		}
-		address, ok := withPort(text, defaultPort)
+		address, ok := WithPort(text, defaultPort)
 		if !ok {
 			return v.Errorf("%s: %q is not a server; write HOST, HOST:PORT or [IPV6]:PORT", v.Path[len(v.Path)-1], text)
 		}
@@ -55,7 +55,8 @@ func addServers(servers *[]string, values []profile.Value, defaultPort string) e
 	return nil
 }
 
-func withPort(text, defaultPort string) (string, bool) {
+// WithPort returns a server's address, and whether the text is one.
+func WithPort(text, defaultPort string) (string, bool) {
 	if _, err := netip.ParseAddr(text); err == nil {
 		return net.JoinHostPort(text, defaultPort), true
 	}

@@ -31,8 +31,11 @@ type Realm struct {
 
 	// The servers' addresses, as host:port.
 	KDCAddr, KadmindAddr, KpasswdAddr string
+	// AdminEnv is added to the environment of kadmind and kadmin.local.
+	AdminEnv []string
 
 	t     testing.TB
+	stop  map[string]func() // by program
 	ports map[string]*port
 }
 
@@ -65,7 +68,7 @@ const realmProfile = `[libdefaults]
 // the realm starts or writes goes when the test ends.
 func NewRealm(t testing.TB, opts RealmOptions) *Realm {
 	t.Helper()
-	r := &Realm{Name: cmp.Or(opts.Name, "EXAMPLE.TEST"), Dir: t.TempDir(), t: t, ports: map[string]*port{}}
+	r := &Realm{Name: cmp.Or(opts.Name, "EXAMPLE.TEST"), Dir: t.TempDir(), t: t, ports: map[string]*port{}, stop: map[string]func(){}}
 	r.Profile = filepath.Join(r.Dir, "krb5.conf")
 	r.KDCAddr, r.KadmindAddr, r.KpasswdAddr = r.reservePort(), r.reservePort(), r.reservePort()
 
@@ -102,6 +105,9 @@ func (r *Realm) Command(program string, args ...string) *exec.Cmd {
 	}
 	cmd := exec.Command(program, args...)
 	cmd.Dir, cmd.Env = r.Dir, r.Env()
+	if name := filepath.Base(program); name == "kadmind" || name == "kadmin.local" {
+		cmd.Env = append(cmd.Env, r.AdminEnv...)
+	}
 	return cmd
 }
 
@@ -113,12 +119,13 @@ type Output struct {
 // Run runs a program with stdin as its input. The test fails unless it exits 0.
 func (r *Realm) Run(stdin, program string, args ...string) Output {
 	r.t.Helper()
-	out, err := r.run(stdin, program, args...)
+	out, err := r.Try(stdin, program, args...)
 	assert.NilError(r.t, err)
 	return out
 }
 
-func (r *Realm) run(stdin, program string, args ...string) (Output, error) {
+// Try is Run for a program that may fail.
+func (r *Realm) Try(stdin, program string, args ...string) (Output, error) {
 	r.t.Helper()
 	var stdout, stderr strings.Builder
 	cmd := r.Command(program, args...)
@@ -141,8 +148,19 @@ func (r *Realm) Query(query string) Output {
 // Stdout has no prompts, and no echo of the lines.
 func (r *Realm) Script(lines ...string) Output {
 	r.t.Helper()
-	out := r.kadminLocal(strings.Join(lines, "\n") + "\n")
-	answers := strings.Split(out.Stdout, "kadmin.local:  ")
+	return withoutEcho(r.kadminLocal(strings.Join(lines, "\n")+"\n"), "kadmin.local:  ", lines)
+}
+
+// RemoteScript is Script through kadmin, with these options to log in.
+func (r *Realm) RemoteScript(login []string, lines ...string) Output {
+	r.t.Helper()
+	out := r.Run(strings.Join(lines, "\n")+"\n", "kadmin", login...)
+	_, out.Stdout, _ = strings.Cut(out.Stdout, "\n")
+	return withoutEcho(out, "kadmin:  ", lines)
+}
+
+func withoutEcho(out Output, prompt string, lines []string) Output {
+	answers := strings.Split(out.Stdout, prompt)
 	// Whether lines are echoed depends on the line editor that is installed.
 	next := 0
 	for i, answer := range answers {
@@ -168,6 +186,6 @@ func (r *Realm) kadminLocal(stdin string, args ...string) Output {
 // StartKDC started. A refusal is an error that holds kinit's message.
 func (r *Realm) Kinit(principal, password string) error {
 	r.t.Helper()
-	_, err := r.run(password+"\n", "kinit", "--", principal)
+	_, err := r.Try(password+"\n", "kinit", "--", principal)
 	return err
 }

@@ -4,10 +4,15 @@ import (
 	"net"
 	"os"
 	"path/filepath"
+	"strconv"
 	"strings"
+	"sync"
+	"syscall"
 	"time"
 
 	"gotest.tools/v3/assert"
+	"gotest.tools/v3/assert/cmp"
+	"gotest.tools/v3/poll"
 )
 
 const startTimeout = 30 * time.Second
@@ -54,6 +59,36 @@ func (r *Realm) StartKadmind() {
 	r.serve("kadmind", "-nofork", r.KadmindAddr, r.KpasswdAddr)
 }
 
+// StopKadmind kills the kadmind that StartKadmind started.
+func (r *Realm) StopKadmind() { r.stop["kadmind"]() }
+
+// StartKadmindDaemon is StartKadmind for one that forks, as a system's does.
+// It returns a func that stops it gently.
+func (r *Realm) StartKadmindDaemon() (stop func()) {
+	r.t.Helper()
+	pidFile := filepath.Join(r.Dir, "kadmind.pid")
+	r.ports[r.KadmindAddr].release()
+	r.ports[r.KpasswdAddr].release()
+	r.Run("", "kadmind", "-P", pidFile)
+	var pid int
+	poll.WaitOn(r.t, func(poll.LogT) poll.Result {
+		text, _ := os.ReadFile(pidFile)
+		pid, _ = strconv.Atoi(strings.TrimSpace(string(text)))
+		return poll.Compare(cmp.Equal(pid > 0, true))
+	}, poll.WithTimeout(startTimeout), poll.WithDelay(5*time.Millisecond))
+	stop = sync.OnceFunc(func() {
+		_ = syscall.Kill(pid, syscall.SIGTERM)
+		poll.WaitOn(r.t, func(poll.LogT) poll.Result {
+			if stat, err := os.ReadFile("/proc/" + strconv.Itoa(pid) + "/stat"); err == nil && !strings.Contains(string(stat), ") Z ") {
+				return poll.Continue("kadmind is still running")
+			}
+			return poll.Success()
+		}, poll.WithTimeout(startTimeout), poll.WithDelay(5*time.Millisecond))
+	})
+	r.t.Cleanup(stop)
+	return stop
+}
+
 // serve starts a server and waits for it to say that it has its sockets.
 func (r *Realm) serve(program, foreground string, addrs ...string) {
 	r.t.Helper()
@@ -67,14 +102,15 @@ func (r *Realm) serve(program, foreground string, addrs ...string) {
 	}
 	assert.NilError(r.t, cmd.Start())
 	exited := make(chan struct{})
+	r.stop[program] = func() {
+		_ = cmd.Process.Kill()
+		<-exited
+	}
 	go func() {
 		_ = cmd.Wait()
 		close(exited)
 	}()
-	r.t.Cleanup(func() {
-		_ = cmd.Process.Kill()
-		<-exited
-	})
+	r.t.Cleanup(r.stop[program])
 
 	timeout := time.After(startTimeout)
 	for !strings.Contains(r.read(log.Name()), program+": starting...") {
