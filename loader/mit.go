@@ -36,6 +36,11 @@ func loadMIT(host pluginmgr.Host, file pluginmgr.File, m *moduleFile) error {
 		return suggest.Hint(key, []string{trust.PinKey}) != ""
 	})...)
 	if m.object.Bridge() {
+		// That line is meant for kadmind. Here it would leave no check at all.
+		only := host.Profile().Section("plugins", file.Interface.Name).Values("enable_only")
+		if len(only) > 0 && !slices.ContainsFunc(only, func(v profile.Value) bool { return v.Text != host.Name() }) {
+			return only[0].Errorf("enable_only leaves nothing but the bridge, which k5plug cannot run: give kadmin-lite a profile of its own")
+		}
 		return fmt.Errorf("%w: this is the bridge through which kadmind runs k5plug's modules; kadmin-lite runs them itself", pluginmgr.ErrIdle)
 	}
 	symbol := file.Interface.Name + "_" + host.Name() + "_initvt"

@@ -90,6 +90,19 @@ func TestActiveDirectory(t *testing.T) {
 	run(0, "sync", "process")
 	assert.NilError(t, d.Kinit("bob", "Left-behind-5"))
 
+	// A user's kpasswd reaches the domain through the bridge.
+	b := newBridged(t, "include "+conf+"\n")
+	b.serve()
+	b.Query("addprinc -pw Created-by-MIT-6 alice")
+	assert.NilError(t, d.Kinit("alice", "Created-by-MIT-6"))
+	b.StartKDC()
+	b.StartKadmindDaemon()
+	assert.Assert(t, is.Contains(b.kpasswd("Created-by-MIT-6", "Changed-by-her-7"), "Password changed."))
+	assert.NilError(t, d.Kinit("alice", "Changed-by-her-7"))
+	b.Query("modprinc -allow_tix alice")
+	assert.Assert(t, is.Contains(control(), "userAccountControl: 66050"))
+	b.Query("modprinc +allow_tix alice")
+
 	// Over TLS the certificate is verified.
 	configure("ad_admin_server = ldaps://" + d.Host)
 	assert.Assert(t, is.Contains(run(0, "modprinc", "-allow_tix", "alice").stderr, "certificate is not trusted"))

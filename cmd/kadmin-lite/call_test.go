@@ -59,7 +59,7 @@ func TestPasswordsStayOutOfErrorsAndPublicWords(t *testing.T) {
 			}
 		})
 	}
-	for _, line := range []string{"-w hunter2", "-whunter2", "--password=hunter2", "-pw hunter2 cpw alice"} {
+	for _, line := range []string{"-w hunter2 -k", "-whunter2 -k", "--password=hunter2", "-pw hunter2 cpw alice"} {
 		_, err := parseFlags(strings.Fields(line))
 		assert.Equal(t, exitStatus(err), exitUsage, line)
 		assert.Assert(t, !strings.Contains(err.Error(), "hunter2"), err)

@@ -2,6 +2,7 @@ package main
 
 import (
 	"os"
+	"os/exec"
 	"regexp"
 	"slices"
 	"strconv"
@@ -38,30 +39,44 @@ func sinceStart(text string, start time.Time) string {
 	})
 }
 
-// TestSameAsKadminLocal runs one script through both programs.
 func TestSameAsKadminLocal(t *testing.T) {
+	realm := peer.NewRealm(t, peer.RealmOptions{})
+	sameScript(t, realm, "kadmin.local", realm.Script, newHome(t)("--profile", realm.Profile, "-d", "lite.db", "-p", "root/admin"))
+}
+
+func TestSameAsKadmin(t *testing.T) {
+	theirs, ours := newRemote(t, peer.RealmOptions{}), newRemote(t, peer.RealmOptions{})
+	script := func(lines ...string) peer.Output { return theirs.RemoteScript(adminLogin, lines...) }
+	sameScript(t, theirs.Realm, "kadmin", script, ours.command(adminLogin...))
+}
+
+// sameScript runs one script through both programs.
+func sameScript(t *testing.T, realm *peer.Realm, name string, theirScript func(...string) peer.Output, cmd *exec.Cmd) {
 	t.Setenv("TZ", "UTC")
 	script, err := os.ReadFile("testdata/differential.kadmin")
 	assert.NilError(t, err)
 	start := time.Now().Add(-2 * time.Second)
 	lines := func(text string) []string {
-		text = strings.ReplaceAll(prompts.ReplaceAllString(text, ""), "kadmin.local:", program+":")
+		text = strings.ReplaceAll(prompts.ReplaceAllString(text, ""), name+":", program+":")
 		return strings.Split(sinceStart(text, start), "\n")
 	}
 
-	realm := peer.NewRealm(t, peer.RealmOptions{})
 	var theirs peer.Output
 	// kadmin.local reads ahead for a confirmation and loses what follows, so
 	// it is started again after each.
 	for part := range strings.SplitSeq(confirmations.ReplaceAllString(string(script), "$1\x00"), "\x00") {
-		out := realm.Script(strings.Split(part, "\n")...)
+		out := theirScript(strings.Split(part, "\n")...)
 		theirs.Stdout += wrappedEchoes.ReplaceAllString(out.Stdout, "")
 		theirs.Stderr += out.Stderr
 	}
 	// After expanding a -glob it goes on to take the expression for a name.
-	theirs.Stderr = strings.Replace(theirs.Stderr, "kadmin.local: Principal u/[gh]* does not exist.\n", "", 1)
-	cmd := newHome(t)("--profile", realm.Profile, "-d", "lite.db", "-p", "root/admin")
+	theirs.Stderr = strings.Replace(theirs.Stderr, name+": Principal u/[gh]* does not exist.\n", "", 1)
 	ours := pipe(t, cmd, string(script))
+	if name == "kadmin" {
+		// kadmin has only a code from the server. We refuse these first, in fuller words.
+		ours.stderr = strings.NewReplacer("Password may not match principal name", "Password is in the password dictionary",
+			"Empty passwords are not allowed", "Password is too short").Replace(ours.stderr)
+	}
 
 	assert.Check(t, is.DeepEqual(lines(ours.stdout), lines(theirs.Stdout)))
 	assert.Check(t, is.DeepEqual(lines(ours.stderr), lines(theirs.Stderr)))

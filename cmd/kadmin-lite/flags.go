@@ -6,41 +6,46 @@ import (
 	"strings"
 
 	"github.com/k5plug/k5plug/internal/suggest"
+	"github.com/k5plug/k5plug/krb"
 )
 
 const programUsage = program + " [--profile PATH[:PATH]] [--json] [-r REALM] [-d DBFILE]\n" +
-	"         [-p PRINCIPAL] [-q QUERY | COMMAND ARGS...]"
+	"         [-s HOST[:PORT]] [-p PRINCIPAL] [-w PASSWORD | -k [-t KEYTAB] | -c CCACHE]\n" +
+	"         [-q QUERY | COMMAND ARGS...]"
 
 // flags are the options that come before the command.
 type flags struct {
-	profile  []string
-	realm    string
-	database string
-	caller   string
-	json     bool
-	help     bool
-	query    *string
-	command  []string
+	profile       []string
+	realm         string
+	database      string
+	caller        string
+	server        string
+	password      krb.Secret
+	useKeytab     bool
+	keytab, cache string
+	json          bool
+	help          bool
+	query         *string
+	command       []string
 }
 
 func globalOptions() []option {
-	const remote = "it is for a remote kadmind, and " + program + " works on its own database"
 	return []option{
 		{name: "--profile", value: "PATH[:PATH]", help: "Read these files or folders, not KRB5_KDC_PROFILE and KRB5_CONFIG"},
 		jsonOption(),
 		{name: "-r", value: "REALM", help: "Act on this realm"},
 		{name: "-d", value: "DBFILE", help: "Act on this database"},
-		{name: "-p", value: "PRINCIPAL", help: "Record this principal as the author of changes"},
+		{name: "-s", value: "HOST[:PORT]", help: "Act on this kadmind"},
+		{name: "-p", value: "PRINCIPAL", help: "Act as this principal"},
+		{name: "-w", value: "PASSWORD", help: "Log in with this password; other users can see a program's arguments"},
+		{name: "-k", help: "Log in with a keytab"},
+		{name: "-t", value: "KEYTAB", help: "The keytab for -k"},
+		{name: "-c", value: "CCACHE", help: "Log in with the ticket for kadmin/admin in this credential cache"},
 		{name: "-q", value: "QUERY", help: "Run one command line, as if it were typed"},
 		{name: "--help", aliases: []string{"-h"}, help: "List the commands"},
-		{name: "-s", refused: remote},
-		{name: "-w", refused: remote},
-		{name: "-k", refused: remote},
-		{name: "-t", refused: remote},
-		{name: "-c", refused: remote},
-		{name: "-n", refused: remote},
-		{name: "-O", refused: remote},
-		{name: "-N", refused: remote},
+		{name: "-n", refused: "anonymous logins need PKINIT"},
+		{name: "-O", refused: "the AUTH_GSSAPI protocol is obsolete"},
+		{name: "-N", refused: "the AUTH_GSSAPI protocol is never tried"},
 		{name: "-m", refused: "the master key is read from its file"},
 		{name: "-e", refused: "give -e to the command, or set supported_enctypes in the profile"},
 		{name: "-x", refused: "name the database with -d"},
@@ -64,6 +69,8 @@ func parseFlags(args []string) (flags, error) {
 			return f, programUsagef("unrecognized option %s%s", name, suggest.Hint(name, optionNames(options)))
 		case opt.refused != "":
 			return f, opt.refusal()
+		case name == "-k" && attached:
+			args = append([]string{"-" + value}, args...) // as in -kt FILE
 		case opt.value == "" && attached:
 			return f, programUsagef("%s takes no value", name)
 		case opt.value != "" && !attached && len(args) > 0:
@@ -80,7 +87,19 @@ func parseFlags(args []string) (flags, error) {
 	if f.command = args; f.query != nil && len(args) > 0 {
 		return f, programUsagef("-q is exclusive with command-line query")
 	}
-	return f, nil
+	return f, f.checkLogin()
+}
+
+func (f *flags) checkLogin() error {
+	switch {
+	case f.server != "" && f.database != "":
+		return programUsagef("-s cannot be given with -d")
+	case f.keytab != "" && !f.useKeytab:
+		return programUsagef("-t needs -k")
+	case f.password != "" && (f.useKeytab || f.cache != "") || f.useKeytab && f.cache != "":
+		return programUsagef("give only one of -w, -k and -c")
+	}
+	return nil
 }
 
 // splitFlag takes apart --name=value and getopt's -xvalue.
@@ -108,6 +127,16 @@ func (f *flags) set(name, value string) {
 		f.database = value
 	case "-p":
 		f.caller = value
+	case "-s":
+		f.server = value
+	case "-w":
+		f.password = krb.Secret(value)
+	case "-k":
+		f.useKeytab = true
+	case "-t":
+		f.keytab = value
+	case "-c":
+		f.cache = value
 	case "-q":
 		f.query = &value
 	}

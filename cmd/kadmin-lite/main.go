@@ -35,6 +35,7 @@ func run(args []string) int {
 		s.execute(ctx, flags.command)
 	case flags.query != nil:
 		s.executeLine(ctx, *flags.query)
+	case s.logIn(ctx) != nil:
 	case s.interactive():
 		s.runShell(ctx)
 	default:

@@ -105,7 +105,7 @@ func addPrincipal(ctx context.Context, s *session, c *call) error {
 
 func (r realm) lacksPolicy(ctx context.Context, name string) bool {
 	_, err := r.db.GetPolicy(ctx, name)
-	return errors.Is(err, kdb.ErrUnknownPolicy)
+	return errors.Is(err, kdb.ErrUnknownPolicy) || errors.Is(err, kdb.ErrNeedsGet)
 }
 
 func (s *session) noteDefaultPolicy(ctx context.Context, r realm, p krb.Principal) {
@@ -214,8 +214,8 @@ func renamePrincipal(ctx context.Context, s *session, c *call) error {
 		return errReported
 	}
 	err = r.RenamePrincipal(ctx, kdb.RenameRequest{Principal: from, NewName: to})
-	if errors.Is(err, kdb.ErrUnknownPrincipal) {
-		err = errors.New("No such entry in the database") //nolint:staticcheck // MIT's wording, for a rename alone
+	if errors.Is(err, kdb.ErrUnknownPrincipal) && !r.db.Info().Remote {
+		err = errors.New("No such entry in the database") //nolint:staticcheck // kadmin.local's wording, for a rename alone
 	}
 	if err != nil {
 		return while(err, `renaming principal "%s" to "%s"`, from, to)

@@ -51,19 +51,21 @@ func (s *session) admin() (*admin.Admin, error) {
 	if s.opened != nil {
 		return s.opened, nil
 	}
-	a, err := admin.New(admin.Options{
-		Profile:      s.flags.profile,
-		Realm:        s.flags.realm,
-		Database:     s.flags.database,
-		Caller:       s.flags.caller,
-		Logger:       slog.New(warnings{out: s.out}),
-		Conversation: s.in.converse,
-	})
+	a, err := admin.New(s.adminOptions())
 	if err != nil {
 		return nil, err
 	}
 	s.opened = a
 	return a, nil
+}
+
+func (s *session) adminOptions() admin.Options {
+	f := &s.flags
+	return admin.Options{
+		Profile: f.profile, Realm: f.realm, Database: f.database, Server: f.server,
+		Caller: f.caller, Password: f.password, UseKeytab: f.useKeytab, Keytab: f.keytab, Cache: f.cache,
+		Logger: slog.New(warnings{out: s.out}), Conversation: s.in.converse,
+	}
 }
 
 // A realm is an open database: changes go through Admin, and reads to db.
@@ -79,13 +81,29 @@ func (s *session) realm(ctx context.Context) (realm, error) {
 	}
 	db, err := a.DB(ctx)
 	if err != nil {
+		// A script would try a wrong password again on each line, and take the next for one.
+		s.done = s.done || !s.interactive()
 		return realm{}, err
 	}
 	if s.watched && !s.announced {
 		s.announced = true
-		s.out.notef("Using database %s for realm %s.", db.Info().Location, db.Info().Realm)
+		if info := db.Info(); info.Remote {
+			s.out.notef("Using kadmind at %s for realm %s, as %s.", info.Location, info.Realm, info.Caller)
+		} else {
+			s.out.notef("Using database %s for realm %s.", info.Location, info.Realm)
+		}
 	}
 	return realm{a, db}, nil
+}
+
+// logIn comes before the first line of a shell or script, which as in kadmin
+// may be the password.
+func (s *session) logIn(ctx context.Context) (err error) {
+	if a, _ := s.admin(); a != nil && a.NeedsLogin(ctx) {
+		_, err = s.realm(ctx)
+		s.report(program, err)
+	}
+	return err
 }
 
 // principal opens the database and reads a name in its realm.

@@ -31,6 +31,7 @@ func commandTable() []*command {
 		checkCommand(),
 		dictCommand(),
 		syncCommand(),
+		serveCommand(),
 		pluginsCommand(),
 		pluginCommand(),
 		profileCommand(),

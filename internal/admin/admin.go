@@ -16,6 +16,7 @@ import (
 	"github.com/k5plug/k5plug/conv"
 	"github.com/k5plug/k5plug/interfaces/kdb"
 	"github.com/k5plug/k5plug/interfaces/pwsync"
+	"github.com/k5plug/k5plug/internal/keytab"
 	"github.com/k5plug/k5plug/internal/mitpath"
 	"github.com/k5plug/k5plug/krb"
 	"github.com/k5plug/k5plug/loader"
@@ -26,12 +27,16 @@ import (
 
 // Options are the command line's global flags and its ways to reach the user.
 type Options struct {
-	Profile      []string // files and folders, which must exist; none for MIT's usual places
-	Realm        string
-	Database     string
-	Caller       string // a principal; "" for USER/admin
-	Logger       *slog.Logger
-	Conversation conv.Func
+	Profile       []string // files and folders, which must exist; none for MIT's usual places
+	Realm         string
+	Database      string
+	Server        string // chooses the kadmind module
+	Password      krb.Secret
+	UseKeytab     bool
+	Keytab, Cache string
+	Caller        string // a principal; "" for USER/admin
+	Logger        *slog.Logger
+	Conversation  conv.Func
 }
 
 // An Admin acts on one realm under one profile. It loads an interface only
@@ -93,6 +98,9 @@ func (a *Admin) Profile() *profile.Profile {
 	return a.profile
 }
 
+// Source returns the manager, for a caller that loads interfaces itself.
+func (a *Admin) Source() pluginmgr.Source { return a.modules() }
+
 func (a *Admin) modules() *pluginmgr.Manager {
 	a.Profile()
 	return a.manager
@@ -111,8 +119,38 @@ func (a *Admin) DB(ctx context.Context) (*kdb.DB, error) {
 	if err != nil {
 		return nil, err
 	}
-	a.db, err = kdb.Open(ctx, a.modules(), kdb.OpenRequest{Realm: realm, Location: a.options.Database, Caller: caller})
+	o := a.options
+	req := kdb.OpenRequest{Realm: realm, Location: cmp.Or(o.Server, o.Database), Caller: caller, Login: kdb.Login{Password: o.Password, Cache: o.Cache}}
+	if o.Caller != "" {
+		req.Login.Principal = caller
+	}
+	if o.UseKeytab {
+		if req.Login.Keytab, err = keytab.Resolve(o.Keytab, a.profile); err != nil {
+			return nil, usagef("-t %s: %w", o.Keytab, err)
+		}
+	}
+	switch {
+	case o.Server != "":
+		a.db, err = kdb.OpenModule(ctx, a.modules(), "kadmind", req)
+	case o.UseKeytab || o.Cache != "" || o.Password != "":
+		// These must never fall back on a database that takes no login.
+		if module, loadErr := kdb.Interface.LoadOne(ctx, a.modules()); loadErr == nil && module.Name == "local" {
+			return nil, usagef("-w, -k and -c log in to a kadmind: name one with -s, or choose the kdb module kadmind")
+		}
+		fallthrough
+	default:
+		a.db, err = kdb.Open(ctx, a.modules(), req)
+	}
 	return a.db, err
+}
+
+// NeedsLogin reports whether opening the database involves logging in.
+func (a *Admin) NeedsLogin(ctx context.Context) bool {
+	if a.options.Server != "" {
+		return true
+	}
+	module, err := kdb.Interface.LoadOne(ctx, a.manager)
+	return err == nil && module.Name == "kadmind"
 }
 
 func (a *Admin) caller(realm string) (krb.Principal, error) {

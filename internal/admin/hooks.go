@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"log/slog"
 
-	"github.com/k5plug/k5plug/interfaces/kdb"
 	"github.com/k5plug/k5plug/internal/objfile"
 	"github.com/k5plug/k5plug/pluginmgr"
 )
@@ -13,7 +12,7 @@ import (
 // warnOfHooks names the kadm5_hook modules that kadmin.local would have run for
 // a change, since whatever they keep in step has now missed one.
 func (a *Admin) warnOfHooks(ctx context.Context) {
-	if db, err := kdb.Interface.LoadOne(ctx, a.modules()); err == nil && db.Name == "kadmind" {
+	if db, err := a.DB(ctx); err == nil && db.Info().Remote {
 		return // the server has run them
 	}
 	// A manager without a loader filters the modules as MIT does, and opens none.

@@ -1,6 +1,7 @@
 package admin
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -21,9 +22,12 @@ type KeytabRequest struct {
 // AddToKeytab stores a principal's keys in a keytab, and returns them. It
 // changes no key until it knows that the keytab can be written.
 func (a *Admin) AddToKeytab(ctx context.Context, req KeytabRequest) (keys []kdb.Key, err error) {
-	db, _, err := a.present(ctx, req.Principal)
+	db, entry, err := a.present(ctx, req.Principal)
 	if err != nil {
 		return nil, err
+	}
+	if db.Info().Remote && entry.Attributes&krb.LockdownKeys != 0 {
+		return nil, kdb.ErrKeysLocked // the server would change the keys, and keep them
 	}
 	if err := keytab.CheckName(req.Principal); err != nil {
 		return nil, err
@@ -45,6 +49,9 @@ func (a *Admin) AddToKeytab(ctx context.Context, req KeytabRequest) (keys []kdb.
 	var stored error
 	err = a.alter(ctx, randomKeysEvent(req.Principal), func(db *kdb.DB) (err error) {
 		if keys, err = db.RandomizeKeys(ctx, kdb.RandomizeRequest{Principal: req.Principal, KeySalts: req.KeySalts}); err == nil {
+			for i := range keys {
+				keys[i].Version = cmp.Or(keys[i].Version, entry.KeyVersion+1)
+			}
 			stored = errors.Join(file.Add(req.Principal, keys), file.Close())
 		}
 		return err

@@ -63,7 +63,8 @@ func (a *Admin) report(outcome string, err error) {
 }
 
 // limitsOf returns a policy's limits on passwords. As in MIT, a principal
-// whose policy does not exist is treated as having none.
+// whose policy does not exist is treated as having none. A policy that the caller
+// may not read has no name or limits here, but still makes dict and princ apply.
 func limitsOf(ctx context.Context, db *kdb.DB, name string) (*pwqual.Policy, error) {
 	if name == "" {
 		return nil, nil
@@ -71,6 +72,8 @@ func limitsOf(ctx context.Context, db *kdb.DB, name string) (*pwqual.Policy, err
 	policy, err := db.GetPolicy(ctx, name)
 	if errors.Is(err, kdb.ErrUnknownPolicy) {
 		return nil, nil
+	} else if errors.Is(err, kdb.ErrNeedsGet) {
+		return &pwqual.Policy{}, nil
 	} else if err != nil {
 		return nil, err
 	}

@@ -31,7 +31,7 @@ func (a *Admin) CreatePrincipal(ctx context.Context, req kdb.CreateRequest) erro
 	if err != nil {
 		return err
 	}
-	if policy != nil {
+	if policy != nil && policy.Name != "" {
 		req.Fields.Policy = &name
 	}
 	c := change{
@@ -48,11 +48,11 @@ func (a *Admin) CreatePrincipal(ctx context.Context, req kdb.CreateRequest) erro
 // ChangePassword sets a principal's password.
 func (a *Admin) ChangePassword(ctx context.Context, req kdb.PasswordRequest) error {
 	db, entry, err := a.present(ctx, req.Principal)
-	if err != nil {
-		return err
+	policy := &pwqual.Policy{} // as for a policy that cannot be read
+	if err == nil {
+		policy, err = limitsOf(ctx, db, entry.Policy)
 	}
-	policy, err := limitsOf(ctx, db, entry.Policy)
-	if err != nil {
+	if err != nil && !errors.Is(err, kdb.ErrNeedsGet) {
 		return err
 	}
 	return a.run(ctx, change{
@@ -114,7 +114,7 @@ func (a *Admin) SetString(ctx context.Context, req kdb.SetStringRequest) error {
 // alter makes a change that pwsync follows to an existing principal.
 func (a *Admin) alter(ctx context.Context, event pwsync.Event, commit func(*kdb.DB) error) error {
 	db, _, err := a.present(ctx, event.Principal)
-	if err != nil {
+	if err != nil && !errors.Is(err, kdb.ErrNeedsGet) {
 		return err
 	}
 	return a.run(ctx, change{event: &event, commit: func() error { return commit(db) }})
@@ -130,7 +130,8 @@ func (a *Admin) write(ctx context.Context, commit func(*kdb.DB) error) error {
 }
 
 // present and absent come before the modules, so that none is troubled with a
-// change that cannot be made, and the errors come in MIT's order.
+// change that cannot be made, and the errors come in MIT's order. A server may
+// let a caller change what it cannot see, and then has the last word.
 func (a *Admin) present(ctx context.Context, p krb.Principal) (*kdb.DB, kdb.Entry, error) {
 	db, err := a.DB(ctx)
 	if err != nil {
@@ -144,7 +145,7 @@ func absent(ctx context.Context, db *kdb.DB, p krb.Principal) error {
 	switch _, err := db.GetPrincipal(ctx, p); {
 	case err == nil:
 		return kdb.ErrExists
-	case errors.Is(err, kdb.ErrUnknownPrincipal):
+	case errors.Is(err, kdb.ErrUnknownPrincipal) || errors.Is(err, kdb.ErrNeedsGet):
 		return nil
 	default:
 		return err

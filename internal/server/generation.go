@@ -1,0 +1,35 @@
+package server
+
+import (
+	"context"
+	"errors"
+	"sync"
+
+	"github.com/k5plug/k5plug/interfaces/pwqual"
+	"github.com/k5plug/k5plug/interfaces/pwsync"
+	"github.com/k5plug/k5plug/internal/admin"
+)
+
+// A generation is the modules of one reading of the profile.
+type generation struct {
+	admin    *admin.Admin
+	checkers *pwqual.Checkers
+	syncers  *pwsync.Syncers
+	users    sync.WaitGroup
+}
+
+// load loads all that a request could need, so that a bad profile shows now.
+func load(ctx context.Context, o admin.Options) (*generation, error) {
+	a, err := admin.New(o)
+	if err != nil {
+		return nil, err
+	}
+	g := &generation{admin: a}
+	var errs [2]error
+	g.checkers, errs[0] = pwqual.Load(ctx, a.Source())
+	g.syncers, errs[1] = pwsync.Load(ctx, a.Source())
+	if err := errors.Join(errs[:]...); err != nil {
+		return nil, errors.Join(err, a.Close())
+	}
+	return g, nil
+}
