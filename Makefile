@@ -2,8 +2,20 @@ GO ?= go
 
 .PHONY: all examples test lint bench clean
 
-all:
-	$(GO) build -o build/ ./cmd/...
+BUILD ?= build
+CFLAGS ?= -O2 -g -D_FORTIFY_SOURCE=2 -fstack-protector-strong
+BRIDGE = $(CC) -std=c11 -Wall -Wextra -Wshadow -Werror $(CFLAGS) -shared -fPIC -fvisibility=hidden -Wl,-z,relro,-z,now,-z,defs $(LDFLAGS) -o $@ $(filter %.c,$^)
+
+# A bridge is built where its headers are installed.
+have = $(shell $(CC) -E -include $(1) -x c /dev/null >/dev/null 2>&1 && echo $(2))
+BRIDGES = $(call have,kadm5/admin.h,$(BUILD)/k5plug-krb5.so)
+
+all: $(BRIDGES)
+	$(GO) build -o $(BUILD)/ ./cmd/...
+
+$(BUILD)/k5plug-krb5.so: bridge/krb5.c bridge/wording.c bridge/wire.c bridge/wording.h bridge/wire.h
+	@mkdir -p $(BUILD)
+	$(BRIDGE) -lkdb5 -lkrb5 -lcom_err -ldl
 
 examples:
 	$(GO) build -buildmode=plugin -o build/site.so ./examples/site/plugin

@@ -1,0 +1,54 @@
+/* The client's side of the protocol of "kadmin-lite serve". docs/serve.md has the numbers. */
+#ifndef K5PLUG_WIRE_H
+#define K5PLUG_WIRE_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <sys/types.h>
+
+enum item {
+    ITEM_OP = 100, ITEM_STATUS, ITEM_MASK, ITEM_ATTRIBUTES, ITEM_EXPIRES, ITEM_PASSWORD_EXPIRES,
+    ITEM_MAX_LIFE, ITEM_MAX_RENEWABLE_LIFE, ITEM_KEY_VERSION, ITEM_MODIFIED,
+    ITEM_EXPLANATION = 200, ITEM_PRINCIPAL, ITEM_PASSWORD, ITEM_POLICY, ITEM_LANGUAGES, ITEM_REASON,
+    ITEM_MODULE, ITEM_CHANGE, ITEM_NEW_NAME, ITEM_CHANGE_ID,
+};
+enum op { OP_CHECK_PASSWORD = 1, OP_BEFORE_CHANGE, OP_AFTER_CHANGE, OP_LOOK_UP = 100 };
+enum status { STATUS_OK = 1, STATUS_REFUSED, STATUS_FAULT, STATUS_USAGE };
+
+/* A message starts as {0}. One that could not be built is refused when it is sent. */
+struct message {
+    unsigned char *data;
+    size_t size, room;
+    bool failed;
+};
+
+void put_number(struct message *m, enum item type, uint32_t value);
+/* These two add nothing for NULL. */
+void put_text(struct message *m, enum item type, const char *text);
+void put_list(struct message *m, enum item type, const char *const *list);
+
+/* These give 0 or NULL if there is no such item. The caller frees what they return. */
+uint32_t get_number(const struct message *m, enum item type);
+char *get_text(const struct message *m, enum item type);
+
+/* Wipes and frees a message, which can then be used again. */
+void message_free(struct message *m);
+
+/* A link connects when it has to, so it outlives a restart of the server and a fork. */
+struct link {
+    char *path;
+    int timeout; /* seconds, for each message */
+    uid_t owner; /* who may be the server, besides root */
+    int fd;      /* -1 at first */
+    pid_t pid;
+};
+
+/* Answers a question that the server asks back. */
+typedef void answer_fn(void *context, const struct message *question, struct message *answer);
+
+/* Returns 0 and the reply, or an errno. */
+int link_call(struct link *link, const struct message *request, struct message *reply, answer_fn *answer, void *context);
+void link_close(struct link *link);
+
+#endif
