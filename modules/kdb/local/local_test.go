@@ -171,7 +171,7 @@ func TestWhereTheFilesGo(t *testing.T) {
 	} {
 		t.Setenv("XDG_DATA_HOME", tc.data)
 		db := open(t, tc.profile, kdb.OpenRequest{Location: tc.location})
-		assert.Equal(t, db.Info(), kdb.Info{Realm: "LOCAL", Location: filepath.Join(dir, tc.database)})
+		assert.DeepEqual(t, db.Info(), kdb.Info{Realm: "LOCAL", Location: filepath.Join(dir, tc.database)})
 		db.add("alice", kdb.Fields{})
 		_, err := os.Stat(tc.key)
 		assert.NilError(t, err)
