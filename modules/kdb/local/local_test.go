@@ -202,7 +202,7 @@ func TestOpeningTwice(t *testing.T) {
 	db := fresh(t)
 	again, err := kdb.Open(t.Context(), db.mgr, kdb.OpenRequest{})
 	assert.NilError(t, err)
-	assert.Equal(t, again.Info(), db.Info())
+	assert.DeepEqual(t, again.Info(), db.Info())
 	for _, req := range []kdb.OpenRequest{{Realm: "OTHER"}, {Location: tempPath(t)}} {
 		_, err = kdb.Open(t.Context(), db.mgr, req)
 		assert.ErrorContains(t, err, "already open")
