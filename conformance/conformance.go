@@ -31,6 +31,10 @@ func Checkers() []Checker {
 	return []Checker{
 		Pwqual(),
 		Pwsync(),
+		Policy(),
+		Auth(),
+		Iolog(),
+		Group(),
 		KDB(),
 	}
 }

@@ -107,3 +107,15 @@ func watch[Request any](method func(context.Context, Request) error, see func(er
 		return err
 	}
 }
+
+// watchResult is watch for a method that has a result.
+func watchResult[Request, Result any](method func(context.Context, Request) (Result, error), see func(error)) func(context.Context, Request) (Result, error) {
+	if method == nil {
+		return nil
+	}
+	return func(ctx context.Context, req Request) (Result, error) {
+		result, err := method(ctx, req)
+		see(err)
+		return result, err
+	}
+}

@@ -6,6 +6,7 @@ package conv
 import (
 	"context"
 	"errors"
+	"time"
 )
 
 // ErrNoUser is the answer to a prompt when there is nobody to ask.
@@ -23,12 +24,17 @@ const (
 	Error   Style = "error"
 )
 
+// Prompts reports whether a message of this style has an answer.
+func (s Style) Prompts() bool { return s != Info && s != Error }
+
 // A Message is one step of a conversation.
 type Message struct {
 	Style Style
 	Text  string
+	// Timeout, unless it is 0, ends a prompt with context.DeadlineExceeded.
+	Timeout time.Duration
 }
 
 // A Func shows one message and returns the answer, without its line end.
-// It gives up when ctx ends, which is how a prompt is timed out.
+// It gives up when ctx ends.
 type Func func(ctx context.Context, m Message) ([]byte, error)
