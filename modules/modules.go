@@ -5,16 +5,29 @@ package modules
 import (
 	"errors"
 
+	"github.com/k5plug/k5plug/interfaces/auth"
+	"github.com/k5plug/k5plug/interfaces/group"
+	"github.com/k5plug/k5plug/interfaces/iolog"
 	"github.com/k5plug/k5plug/interfaces/kdb"
+	"github.com/k5plug/k5plug/interfaces/policy"
 	"github.com/k5plug/k5plug/interfaces/pwqual"
 	"github.com/k5plug/k5plug/interfaces/pwsync"
+	"github.com/k5plug/k5plug/modules/auth/password"
+	"github.com/k5plug/k5plug/modules/auth/totp"
+	groupfile "github.com/k5plug/k5plug/modules/group/file"
+	"github.com/k5plug/k5plug/modules/group/unix"
+	castfile "github.com/k5plug/k5plug/modules/iolog/file"
 	"github.com/k5plug/k5plug/modules/kdb/kadmind"
 	"github.com/k5plug/k5plug/modules/kdb/local"
+	"github.com/k5plug/k5plug/modules/policy/acl"
+	"github.com/k5plug/k5plug/modules/policy/forward"
+	localpolicy "github.com/k5plug/k5plug/modules/policy/local"
+	"github.com/k5plug/k5plug/modules/policy/rules"
 	"github.com/k5plug/k5plug/modules/pwqual/breach"
 	"github.com/k5plug/k5plug/modules/pwqual/dict"
 	"github.com/k5plug/k5plug/modules/pwqual/empty"
 	"github.com/k5plug/k5plug/modules/pwqual/external"
-	"github.com/k5plug/k5plug/modules/pwqual/policy"
+	limits "github.com/k5plug/k5plug/modules/pwqual/policy"
 	"github.com/k5plug/k5plug/modules/pwqual/princ"
 	"github.com/k5plug/k5plug/modules/pwqual/strength"
 	"github.com/k5plug/k5plug/modules/pwsync/ad"
@@ -25,7 +38,7 @@ import (
 // Register adds the built-in modules to m, in their call order.
 func Register(m *pluginmgr.Manager) error {
 	return errors.Join(
-		pwqual.Interface.Register(m, "policy", policy.InitVT),
+		pwqual.Interface.Register(m, "policy", limits.InitVT),
 		pwqual.Interface.Register(m, "dict", dict.InitVT),
 		pwqual.Interface.Register(m, "empty", empty.InitVT),
 		pwqual.Interface.Register(m, "princ", princ.InitVT),
@@ -35,6 +48,19 @@ func Register(m *pluginmgr.Manager) error {
 
 		pwsync.Interface.Register(m, "ad", ad.InitVT),
 		pwsync.Interface.Register(m, "exec", exec.InitVT),
+
+		policy.Interface.Register(m, "local", localpolicy.InitVT),
+		policy.Interface.Register(m, "acl", acl.InitVT),
+		policy.Interface.Register(m, "rules", rules.InitVT),
+		policy.Interface.Register(m, "forward", forward.InitVT),
+
+		auth.Interface.Register(m, "password", password.InitVT),
+		auth.Interface.Register(m, "totp", totp.InitVT),
+
+		iolog.Interface.Register(m, "file", castfile.InitVT),
+
+		group.Interface.Register(m, "unix", unix.InitVT),
+		group.Interface.Register(m, "file", groupfile.InitVT),
 
 		kdb.Interface.Register(m, "local", local.InitVT),
 		kdb.Interface.Register(m, "kadmind", kadmind.InitVT),

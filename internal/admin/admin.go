@@ -8,13 +8,12 @@ import (
 	"context"
 	"log/slog"
 	"os"
-	"os/user"
-	"strconv"
 	"sync"
 	"sync/atomic"
 
 	"github.com/k5plug/k5plug/conv"
 	"github.com/k5plug/k5plug/interfaces/kdb"
+	"github.com/k5plug/k5plug/interfaces/policy"
 	"github.com/k5plug/k5plug/interfaces/pwsync"
 	"github.com/k5plug/k5plug/internal/keytab"
 	"github.com/k5plug/k5plug/internal/mitpath"
@@ -45,6 +44,7 @@ type Admin struct {
 	options Options
 	profile *profile.Profile
 	manager *pluginmgr.Manager
+	gate    gate
 	syncers atomic.Pointer[pwsync.Syncers]
 	warn    sync.Once
 	hooks   sync.Once
@@ -80,7 +80,7 @@ func readProfile(o Options) (p *profile.Profile, err error) {
 
 func (a *Admin) newManager(logger *slog.Logger) (*pluginmgr.Manager, error) {
 	m := pluginmgr.New(a.profile, pluginmgr.WithLoader(loader.New()),
-		pluginmgr.WithLogger(logger), pluginmgr.WithConversation(a.options.Conversation))
+		pluginmgr.WithLogger(logger), pluginmgr.WithConversation(a.converse))
 	return m, modules.Register(m)
 }
 
@@ -106,7 +106,7 @@ func (a *Admin) modules() *pluginmgr.Manager {
 	return a.manager
 }
 
-// DB opens the database on first use. It is for reading: changes go through
+// DB opens the database on first use. It asks no policy: commands go through
 // the methods of Admin.
 func (a *Admin) DB(ctx context.Context) (*kdb.DB, error) {
 	a.mu.Lock()
@@ -132,10 +132,10 @@ func (a *Admin) DB(ctx context.Context) (*kdb.DB, error) {
 	switch {
 	case o.Server != "":
 		a.db, err = kdb.OpenModule(ctx, a.modules(), "kadmind", req)
-	case o.UseKeytab || o.Cache != "" || o.Password != "":
+	case o.UseKeytab || o.Cache != "":
 		// These must never fall back on a database that takes no login.
 		if module, loadErr := kdb.Interface.LoadOne(ctx, a.modules()); loadErr == nil && module.Name == "local" {
-			return nil, usagef("-w, -k and -c log in to a kadmind: name one with -s, or choose the kdb module kadmind")
+			return nil, usagef("-k and -c log in to a kadmind: name one with -s, or choose the kdb module kadmind")
 		}
 		fallthrough
 	default:
@@ -150,7 +150,8 @@ func (a *Admin) NeedsLogin(ctx context.Context) bool {
 		return true
 	}
 	module, err := kdb.Interface.LoadOne(ctx, a.manager)
-	return err == nil && module.Name == "kadmind"
+	gate, gateErr := policy.Load(ctx, a.manager)
+	return err == nil && module.Name == "kadmind" || gateErr == nil && gate.Module() != "local"
 }
 
 func (a *Admin) caller(realm string) (krb.Principal, error) {
@@ -163,10 +164,7 @@ func (a *Admin) caller(realm string) (krb.Principal, error) {
 	}
 	name := os.Getenv("USER")
 	if name == "" {
-		name = strconv.Itoa(os.Getuid())
-		if u, err := user.Current(); err == nil {
-			name = u.Username
-		}
+		name = userName()
 	}
 	return krb.Principal{Components: []string{name, "admin"}, Realm: realm}, nil
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/k5plug/k5plug/interfaces/policy"
 	"github.com/k5plug/k5plug/interfaces/pwqual"
 	"github.com/k5plug/k5plug/krb"
 	"github.com/k5plug/k5plug/pluginmgr"
@@ -32,22 +33,22 @@ type Objection = pwqual.Refusal
 // NewJudge loads the pwqual modules. Without a policy's name it opens no
 // database, and acts as if the principal had a policy that sets no limits.
 func (a *Admin) NewJudge(ctx context.Context, t Trial) (*Judge, error) {
-	principal, policy := t.Principal, t.Policy
+	principal, name := t.Principal, t.Policy
 	checkers, err := pwqual.Load(ctx, a.modules())
 	if err != nil {
 		return nil, err
 	}
 	j := &Judge{checkers, pwqual.Request{Policy: &pwqual.Policy{}, Languages: languages()}, t.All}
 	realm := a.profile.DefaultRealm()
-	if policy != "" {
-		db, err := a.DB(ctx)
+	if name != "" {
+		db, _, err := a.open(ctx, policy.Action{Op: policy.GetPolicy, Policy: name})
 		if err != nil {
 			return nil, err
 		}
-		if j.request.Policy, err = limitsOf(ctx, db, policy); err != nil {
+		if j.request.Policy, err = limitsOf(ctx, db, name); err != nil {
 			return nil, err
 		} else if j.request.Policy == nil {
-			return nil, usagef("policy %q does not exist in %s", policy, db.Info().Location)
+			return nil, usagef("policy %q does not exist in %s", name, db.Info().Location)
 		}
 		realm = db.Info().Realm
 	}

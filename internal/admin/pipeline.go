@@ -17,7 +17,7 @@ type change struct {
 	commit  func() error
 }
 
-// run is the pipeline: pwqual, pwsync (before), kdb, pwsync (after).
+// run is the pipeline, once the policy has allowed the change: pwqual, pwsync (before), kdb, pwsync (after).
 func (a *Admin) run(ctx context.Context, c change) error {
 	if c.quality != nil {
 		checkers, err := pwqual.Load(ctx, a.modules())

@@ -3,8 +3,10 @@ package admin
 import (
 	"context"
 	"errors"
+	"time"
 
 	"github.com/k5plug/k5plug/interfaces/kdb"
+	"github.com/k5plug/k5plug/interfaces/policy"
 	"github.com/k5plug/k5plug/interfaces/pwqual"
 	"github.com/k5plug/k5plug/interfaces/pwsync"
 	"github.com/k5plug/k5plug/krb"
@@ -16,10 +18,11 @@ const DefaultPolicy = "default"
 
 // CreatePrincipal adds a principal.
 func (a *Admin) CreatePrincipal(ctx context.Context, req kdb.CreateRequest) error {
-	db, err := a.DB(ctx)
+	db, limits, err := a.open(ctx, policy.Action{Op: policy.Add, Principal: req.Principal})
 	if err != nil {
 		return err
 	}
+	limits.Apply(&req.Fields, time.Now())
 	if err := absent(ctx, db, req.Principal); err != nil {
 		return err
 	}
@@ -27,11 +30,11 @@ func (a *Admin) CreatePrincipal(ctx context.Context, req kdb.CreateRequest) erro
 	if req.Fields.Policy != nil {
 		name = *req.Fields.Policy
 	}
-	policy, err := limitsOf(ctx, db, name)
+	rules, err := limitsOf(ctx, db, name)
 	if err != nil {
 		return err
 	}
-	if policy != nil && policy.Name != "" {
+	if rules != nil && rules.Name != "" {
 		req.Fields.Policy = &name
 	}
 	c := change{
@@ -39,7 +42,7 @@ func (a *Admin) CreatePrincipal(ctx context.Context, req kdb.CreateRequest) erro
 		commit: func() error { return db.CreatePrincipal(ctx, req) },
 	}
 	if req.Keys == kdb.FromPassword {
-		c.quality = &pwqual.Request{Principal: req.Principal, Policy: policy, Password: req.Password}
+		c.quality = &pwqual.Request{Principal: req.Principal, Policy: rules, Password: req.Password}
 		c.event.Password = req.Password
 	}
 	return a.run(ctx, c)
@@ -47,16 +50,21 @@ func (a *Admin) CreatePrincipal(ctx context.Context, req kdb.CreateRequest) erro
 
 // ChangePassword sets a principal's password.
 func (a *Admin) ChangePassword(ctx context.Context, req kdb.PasswordRequest) error {
+	limits, err := a.Authorize(ctx, policy.Action{Op: policy.ChangePassword, Principal: req.Principal})
+	if err != nil {
+		return err
+	}
+	req.SelfService = req.SelfService || limits.SelfService
 	db, entry, err := a.present(ctx, req.Principal)
-	policy := &pwqual.Policy{} // as for a policy that cannot be read
+	rules := &pwqual.Policy{} // as for a policy that cannot be read
 	if err == nil {
-		policy, err = limitsOf(ctx, db, entry.Policy)
+		rules, err = limitsOf(ctx, db, entry.Policy)
 	}
 	if err != nil && !errors.Is(err, kdb.ErrNeedsGet) {
 		return err
 	}
 	return a.run(ctx, change{
-		quality: &pwqual.Request{Principal: req.Principal, Policy: policy, Password: req.Password},
+		quality: &pwqual.Request{Principal: req.Principal, Policy: rules, Password: req.Password},
 		event:   &pwsync.Event{Op: pwsync.ChangePassword, Principal: req.Principal, Password: req.Password},
 		foresee: func() error { return foresee(ctx, db, req) },
 		commit:  func() error { return db.ChangePassword(ctx, req) },
@@ -64,7 +72,12 @@ func (a *Admin) ChangePassword(ctx context.Context, req kdb.PasswordRequest) err
 }
 
 // RandomizeKeys gives a principal random keys, and returns them.
-func (a *Admin) RandomizeKeys(ctx context.Context, req kdb.RandomizeRequest) (keys []kdb.Key, err error) {
+func (a *Admin) RandomizeKeys(ctx context.Context, req kdb.RandomizeRequest) (keys []kdb.Key, _ error) {
+	limits, err := a.Authorize(ctx, policy.Action{Op: policy.ChangePassword, Principal: req.Principal})
+	if err != nil {
+		return nil, err
+	}
+	req.SelfService = req.SelfService || limits.SelfService
 	err = a.alter(ctx, randomKeysEvent(req.Principal), func(db *kdb.DB) (err error) {
 		keys, err = db.RandomizeKeys(ctx, req)
 		return err
@@ -78,13 +91,18 @@ func randomKeysEvent(p krb.Principal) pwsync.Event {
 
 // ModifyPrincipal changes a principal's fields.
 func (a *Admin) ModifyPrincipal(ctx context.Context, req kdb.ModifyRequest) error {
+	limits, err := a.Authorize(ctx, policy.Action{Op: policy.Modify, Principal: req.Principal})
+	if err != nil {
+		return err
+	}
+	limits.Apply(&req.Fields, time.Now())
 	event := pwsync.Event{Op: pwsync.Modify, Principal: req.Principal, Fields: req.Fields}
 	return a.alter(ctx, event, func(db *kdb.DB) error { return db.ModifyPrincipal(ctx, req) })
 }
 
 // RenamePrincipal gives a principal another name.
 func (a *Admin) RenamePrincipal(ctx context.Context, req kdb.RenameRequest) error {
-	db, err := a.DB(ctx)
+	db, _, err := a.open(ctx, policy.Action{Op: policy.Rename, Principal: req.Principal, NewName: req.NewName})
 	if err != nil {
 		return err
 	}
@@ -97,18 +115,21 @@ func (a *Admin) RenamePrincipal(ctx context.Context, req kdb.RenameRequest) erro
 
 // DeletePrincipal removes a principal.
 func (a *Admin) DeletePrincipal(ctx context.Context, p krb.Principal) error {
+	if _, err := a.Authorize(ctx, policy.Action{Op: policy.Delete, Principal: p}); err != nil {
+		return err
+	}
 	event := pwsync.Event{Op: pwsync.Delete, Principal: p}
 	return a.alter(ctx, event, func(db *kdb.DB) error { return db.DeletePrincipal(ctx, p) })
 }
 
 // PurgeKeys removes a principal's old keys.
 func (a *Admin) PurgeKeys(ctx context.Context, req kdb.PurgeRequest) error {
-	return a.write(ctx, func(db *kdb.DB) error { return db.PurgeKeys(ctx, req) })
+	return a.write(ctx, policy.Action{Op: policy.PurgeKeys, Principal: req.Principal}, func(db *kdb.DB) error { return db.PurgeKeys(ctx, req) })
 }
 
 // SetString sets or removes a string attribute.
 func (a *Admin) SetString(ctx context.Context, req kdb.SetStringRequest) error {
-	return a.write(ctx, func(db *kdb.DB) error { return db.SetString(ctx, req) })
+	return a.write(ctx, policy.Action{Op: policy.SetString, Principal: req.Principal}, func(db *kdb.DB) error { return db.SetString(ctx, req) })
 }
 
 // alter makes a change that pwsync follows to an existing principal.
@@ -121,8 +142,8 @@ func (a *Admin) alter(ctx context.Context, event pwsync.Event, commit func(*kdb.
 }
 
 // write makes a change that concerns the database alone.
-func (a *Admin) write(ctx context.Context, commit func(*kdb.DB) error) error {
-	db, err := a.DB(ctx)
+func (a *Admin) write(ctx context.Context, action policy.Action, commit func(*kdb.DB) error) error {
+	db, _, err := a.open(ctx, action)
 	if err != nil {
 		return err
 	}

@@ -6,7 +6,11 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/k5plug/k5plug/interfaces/auth"
+	"github.com/k5plug/k5plug/interfaces/group"
+	"github.com/k5plug/k5plug/interfaces/iolog"
 	"github.com/k5plug/k5plug/interfaces/kdb"
+	"github.com/k5plug/k5plug/interfaces/policy"
 	"github.com/k5plug/k5plug/interfaces/pwqual"
 	"github.com/k5plug/k5plug/interfaces/pwsync"
 	"github.com/k5plug/k5plug/internal/suggest"
@@ -23,6 +27,10 @@ func pluggables() []pluggable {
 	return []pluggable{
 		{pwqual.Interface.Name, pwqualStatus},
 		{pwsync.Interface.Name, pwsync.Interface.Status},
+		{policy.Interface.Name, policy.Interface.Status},
+		{auth.Interface.Name, auth.Interface.Status},
+		{iolog.Interface.Name, iolog.Interface.Status},
+		{group.Interface.Name, group.Interface.Status},
 		{kdb.Interface.Name, kdb.Interface.Status},
 	}
 }

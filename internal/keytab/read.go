@@ -1,6 +1,7 @@
 package keytab
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"os"
@@ -44,4 +45,14 @@ func Read(path string, p krb.Principal) (keys []kdb.Key, _ error) {
 	}
 	slices.SortStableFunc(keys, func(a, b kdb.Key) int { return b.Version - a.Version })
 	return keys, err
+}
+
+// ReadFirst is Read for the keytab's first principal.
+func ReadFirst(path string) (krb.Principal, []kdb.Key, error) {
+	entries, err := readEntries(path)
+	if len(entries) == 0 {
+		return krb.Principal{}, nil, cmp.Or(err, fmt.Errorf("%s: %w", path, ErrNoEntry))
+	}
+	keys, err := Read(path, entries[0].principal)
+	return entries[0].principal, keys, err
 }

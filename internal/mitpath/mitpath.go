@@ -4,6 +4,7 @@ package mitpath
 
 import (
 	"cmp"
+	"fmt"
 	"os"
 	"path/filepath"
 	"runtime"
@@ -50,4 +51,17 @@ func firstPresent(child string, places ...string) string {
 		}
 	}
 	return places[len(places)-1]
+}
+
+// Data returns the path of one of our own files in the user's data folder.
+func Data(name string) (string, error) {
+	data := os.Getenv("XDG_DATA_HOME")
+	if !filepath.IsAbs(data) { // the XDG specification says to ignore a relative one
+		home, err := os.UserHomeDir()
+		if err != nil {
+			return "", fmt.Errorf("there is no data folder (%w): set XDG_DATA_HOME", err)
+		}
+		data = filepath.Join(home, ".local", "share")
+	}
+	return filepath.Join(data, "k5plug", name), nil
 }

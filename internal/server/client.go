@@ -22,8 +22,9 @@ const (
 // A client is one connection. It has one request at a time.
 type client struct {
 	*tlv.Conn
-	server *Server
-	log    *slog.Logger
+	server  *Server
+	log     *slog.Logger
+	serving context.Context // ends when the server is to stop
 
 	asking  sync.Mutex // modules may ask back from goroutines of their own
 	lost    error      // an answer did not come, so the next message cannot be trusted
@@ -68,6 +69,8 @@ func (c *client) answer(ctx context.Context, request tlv.Message) tlv.Message {
 			return c.beforeChange(ctx, g, request)
 		}
 		return c.afterChange(ctx, g, request)
+	case tlv.OpenSession, tlv.CheckCommand, tlv.ListCommands, tlv.Validate, tlv.Invalidate, tlv.InitSession, tlv.ShowVersion, tlv.CloseSession:
+		return c.askPolicy(ctx, g.policy, op, request)
 	default:
 		return tlv.Answer(tlv.Usage, fmt.Sprintf("the server has no operation %d", op))
 	}

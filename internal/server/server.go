@@ -107,7 +107,7 @@ func (s *Server) welcome(ctx context.Context, raw *net.UnixConn) {
 		_ = conn.Send(tlv.Answer(tlv.Fault, "this user may not use the server"), time.Second)
 		return
 	}
-	(&client{Conn: conn, server: s, log: s.log.With("uid", conn.UID)}).serve(ctx)
+	(&client{Conn: conn, server: s, serving: ctx, log: s.log.With("uid", conn.UID)}).serve(ctx)
 }
 
 // reload leaves requests that are under way with the modules that they began with.

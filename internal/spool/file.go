@@ -13,6 +13,8 @@ import (
 	"path/filepath"
 	"slices"
 	"syscall"
+
+	"github.com/k5plug/k5plug/internal/filelock"
 )
 
 const (
@@ -50,7 +52,7 @@ func (s *Spool) Create(e Entry, content []byte) (*Held, error) {
 	}
 	step()
 	_, err = file.Write(binary.BigEndian.AppendUint32(data, crc32.ChecksumIEEE(data)))
-	if err = errors.Join(err, file.Sync(), lock(context.Background(), file)); err == nil {
+	if err = errors.Join(err, file.Sync(), filelock.Lock(context.Background(), file)); err == nil {
 		step()
 		err = os.Rename(file.Name(), s.path(e))
 	}
@@ -87,7 +89,7 @@ func (s *Spool) Hold(ctx context.Context, e Entry) (*Held, error) {
 		if err != nil {
 			return nil, err
 		}
-		if err := lock(ctx, file); err != nil {
+		if err := filelock.Lock(ctx, file); err != nil {
 			return nil, errors.Join(err, file.Close())
 		}
 		held, err := file.Stat()

@@ -16,8 +16,8 @@ import (
 	"strings"
 	"sync"
 	"syscall"
-	"time"
 
+	"github.com/k5plug/k5plug/internal/filelock"
 	"github.com/k5plug/k5plug/internal/keys"
 	"github.com/k5plug/k5plug/internal/trust"
 )
@@ -25,7 +25,6 @@ import (
 const (
 	lockName   = ".lock" // krb5-sync's too
 	tempPrefix = ".k5plug-"
-	lockWait   = 30 * time.Second
 )
 
 // step is called between any two changes to the disk. Tests kill the process in it.
@@ -72,7 +71,7 @@ func (s *Spool) Locked(ctx context.Context, f func() error) error {
 		return err
 	}
 	defer file.Close()
-	if err := lock(ctx, file); err != nil {
+	if err := filelock.Lock(ctx, file); err != nil {
 		return err
 	}
 	return f()
@@ -80,24 +79,6 @@ func (s *Spool) Locked(ctx context.Context, f func() error) error {
 
 // CheckFolder refuses a folder in which others could plant or remove entries.
 func (s *Spool) CheckFolder() error { return trust.Check(filepath.Join(s.Dir, lockName), trust.Pin{}) }
-
-// ErrBusy is wrapped by the error for a lock that another holds for too long.
-var ErrBusy = errors.New("another process is working on it")
-
-func lock(ctx context.Context, file *os.File) error {
-	for began, pause := time.Now(), 200*time.Microsecond; ; pause = min(2*pause, 20*time.Millisecond) {
-		err := syscall.Flock(int(file.Fd()), syscall.LOCK_EX|syscall.LOCK_NB)
-		switch {
-		case !errors.Is(err, syscall.EWOULDBLOCK) && !errors.Is(err, syscall.EINTR):
-			return os.NewSyscallError("flock", err)
-		case errors.Is(ctx.Err(), context.Canceled):
-			return ctx.Err()
-		case ctx.Err() != nil || time.Since(began) > lockWait:
-			return fmt.Errorf("%s: %w", file.Name(), ErrBusy)
-		}
-		time.Sleep(pause)
-	}
-}
 
 func syncDir(path string) error {
 	dir, err := os.Open(path)

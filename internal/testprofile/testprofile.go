@@ -35,6 +35,11 @@ func Block(iface string, lines ...string) string {
 	return "[plugins]\n" + iface + " = {\n" + strings.Join(lines, "\n") + "\n}\n"
 }
 
+// Module returns a profile with a module's settings, from line 4 on.
+func Module(iface, name string, settings ...string) string {
+	return Block(iface, name+" = {", strings.Join(settings, "\n"), "}")
+}
+
 // A Log collects what is logged, from any goroutine.
 type Log struct {
 	mu   sync.Mutex

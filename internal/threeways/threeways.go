@@ -26,6 +26,7 @@ import (
 	"github.com/k5plug/k5plug/conformance"
 	"github.com/k5plug/k5plug/internal/testbuild"
 	"github.com/k5plug/k5plug/loader"
+	"github.com/k5plug/k5plug/modules"
 	"github.com/k5plug/k5plug/pluginmgr"
 )
 
@@ -46,9 +47,11 @@ type function struct{ Package, Name string }
 // Paths in the profile must be absolute.
 func Module[VT, H any](suite func() conformance.Suite[VT, H], name string, init func(pluginmgr.Host, pluginmgr.Version, *VT) error, profile ...string) Case {
 	s := suite()
+	subject := s.Linked(name, init, profile...)
+	subject.Register = modules.Register
 	return Case{
 		Suite: named(reflect.ValueOf(suite)), Init: named(reflect.ValueOf(init)),
-		Symbol: loader.Symbol(s.Name(), name), Subject: s.Linked(name, init, profile...), checker: s,
+		Symbol: loader.Symbol(s.Name(), name), Subject: subject, checker: s,
 	}
 }
 

@@ -10,6 +10,9 @@ import (
 	"time"
 )
 
+// DefaultSocket is where clients look for the server.
+const DefaultSocket = "/run/k5plug/socket"
+
 // A Conn is one end of a connection, for one goroutine at a time.
 type Conn struct {
 	*net.UnixConn

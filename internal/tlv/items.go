@@ -39,6 +39,16 @@ const (
 	MaxRenewableLife
 	KeyVersion
 	Modified
+	Style // sudo's number for a kind of message
+	Timeout
+	Verbose
+	Remove
+	ExitStatus
+	Errno
+	Admin
+	DryRun
+	OwnPolicy
+	SourceLine
 )
 
 // Our items that are text.
@@ -53,6 +63,16 @@ const (
 	Change // a pwsync.Op
 	NewName
 	ChangeID
+	SessionID
+	Settings
+	UserInfo
+	AddEnvironment
+	CommandInfo
+	OtherUser
+	Lines
+	Action
+	Limits
+	SourceFile
 )
 
 func (t Type) numeric() bool {
@@ -69,8 +89,23 @@ const (
 	AfterChange
 )
 
-// LookUp is what the server may ask back before it answers.
-const LookUp Operation = 100
+// The methods of the policy interface.
+const (
+	OpenSession Operation = 10 + iota
+	CheckCommand
+	ListCommands
+	Validate
+	Invalidate
+	InitSession
+	ShowVersion
+	CloseSession
+)
+
+// What the server may ask back before it answers.
+const (
+	LookUp Operation = 100 + iota
+	Converse
+)
 
 // A Result is the value of [Status]. No result is 0, so a missing one denies.
 type Result uint32

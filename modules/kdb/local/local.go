@@ -8,11 +8,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
 	"path/filepath"
 	"sync"
 
 	"github.com/k5plug/k5plug/interfaces/kdb"
+	"github.com/k5plug/k5plug/internal/mitpath"
 	"github.com/k5plug/k5plug/internal/store"
 	"github.com/k5plug/k5plug/krb"
 	"github.com/k5plug/k5plug/pluginmgr"
@@ -148,15 +148,11 @@ func (m *module) databasePath(location string) (string, error) {
 	if path := cmp.Or(location, m.settings.String("database", "")); path != "" {
 		return path, nil
 	}
-	data := os.Getenv("XDG_DATA_HOME")
-	if !filepath.IsAbs(data) { // the XDG specification says to ignore a relative one
-		home, err := os.UserHomeDir()
-		if err != nil {
-			return "", fmt.Errorf("no place for the database: %w; set database under [plugins] kdb local, or XDG_DATA_HOME", err)
-		}
-		data = filepath.Join(home, ".local", "share")
+	path, err := mitpath.Data("principal.db")
+	if err != nil {
+		return "", fmt.Errorf("no place for the database: %w, or database under [plugins] kdb local", err)
 	}
-	return filepath.Join(data, "k5plug", "principal.db"), nil
+	return path, nil
 }
 
 // noteUnusedRealm explains why a database looks empty after a realm was mistyped or changed.

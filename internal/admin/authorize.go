@@ -1,0 +1,237 @@
+package admin
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"errors"
+	"os"
+	"os/user"
+	"strconv"
+	"sync"
+	"sync/atomic"
+
+	"github.com/k5plug/k5plug/conv"
+	"github.com/k5plug/k5plug/interfaces/iolog"
+	"github.com/k5plug/k5plug/interfaces/policy"
+	"github.com/k5plug/k5plug/krb"
+)
+
+// A Denial is a policy's verdict against an action.
+type Denial struct{ policy.Decision }
+
+func (d *Denial) Error() string { return d.Message }
+
+type (
+	commandKey  struct{}
+	passwordKey struct{}
+)
+
+// WithCommand tells the policy which command line, without its passwords, the
+// actions under ctx come from.
+func WithCommand(ctx context.Context, argv []string) context.Context {
+	return context.WithValue(ctx, commandKey{}, argv)
+}
+
+// A gate is this run's session with the policy module.
+type gate struct {
+	mu      sync.Mutex
+	policy  *policy.Policy // nil until the session is open
+	session policy.Session
+}
+
+// converse gives the password of -w to the first hidden prompt of a login.
+func (a *Admin) converse(ctx context.Context, m conv.Message) ([]byte, error) {
+	if unused, ok := ctx.Value(passwordKey{}).(*atomic.Bool); ok && m.Style.Prompts() && m.Style != conv.EchoOn && unused.Swap(false) {
+		return []byte(a.options.Password), nil
+	} else if a.options.Conversation == nil {
+		return nil, conv.ErrNoUser
+	}
+	return a.options.Conversation(ctx, m)
+}
+
+func userName() string {
+	if account, err := user.Current(); err == nil {
+		return account.Username
+	}
+	return strconv.Itoa(os.Getuid())
+}
+
+// Record offers a session to the iolog modules. It returns nil if none takes it.
+func (a *Admin) Record(ctx context.Context, s iolog.Session) (*iolog.Recording, error) {
+	loggers, err := iolog.Load(ctx, a.modules())
+	if err != nil {
+		return nil, err
+	}
+	s.User = userName()
+	s.Host, _ = os.Hostname()
+	return loggers.Open(ctx, s)
+}
+
+func newSession(principal krb.Principal) policy.Session {
+	u := policy.User{UID: uint32(os.Getuid()), GID: uint32(os.Getgid()), PID: uint32(os.Getpid()), Principal: principal}
+	u.Cwd, _ = os.Getwd()
+	u.Host, _ = os.Hostname()
+	u.Name = userName()
+	return policy.Session{ID: rand.Text(), Admin: true, User: u}
+}
+
+// LogIn opens the session with the policy module, which may have the caller
+// authenticate. It comes before the first action, if it has not been called.
+func (a *Admin) LogIn(ctx context.Context) error {
+	_, _, err := a.openGate(ctx)
+	return err
+}
+
+func (a *Admin) openGate(ctx context.Context) (*policy.Policy, policy.Session, error) {
+	g := &a.gate
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if g.policy != nil {
+		return g.policy, g.session, nil
+	}
+	p, err := policy.Load(ctx, a.modules())
+	if err != nil {
+		return nil, g.session, err
+	}
+	// The built-in module does not care who asks, so a command that needs no database opens none.
+	var who krb.Principal
+	verified := false
+	if p.Module() != "local" {
+		if who, verified, err = a.identity(ctx); err != nil {
+			return nil, g.session, err
+		}
+	}
+	g.session = newSession(who)
+	g.session.User.Verified = verified
+	if a.options.Password != "" {
+		unused := new(atomic.Bool)
+		unused.Store(true)
+		ctx = context.WithValue(ctx, passwordKey{}, unused)
+	}
+	if err := p.Open(ctx, g.session); err != nil {
+		return nil, g.session, err
+	}
+	if d, err := p.Validate(ctx, g.session); err != nil || d.Verdict == policy.Denied {
+		return nil, g.session, errors.Join(cmp.Or(err, error(&Denial{d})), p.Close(ctx, policy.Ending{Session: g.session, ExitStatus: 1}))
+	}
+	g.policy = p
+	return p, g.session, nil
+}
+
+// identity returns the caller's principal. Only a server vouches for it, and
+// the system for root's own.
+func (a *Admin) identity(ctx context.Context) (_ krb.Principal, verified bool, _ error) {
+	db, err := a.DB(ctx)
+	switch {
+	case err != nil:
+		return krb.Principal{}, false, err
+	case db.Info().Remote:
+		return db.Info().Caller, true, nil
+	case a.options.Caller == "" && a.options.Password == "" && os.Getuid() == 0:
+		return krb.Principal{Components: []string{"root", "admin"}, Realm: db.Info().Realm}, true, nil
+	}
+	who, err := a.caller(db.Info().Realm)
+	return who, false, err
+}
+
+// Authorize asks the policy about one action. A refusal is a *[Denial].
+func (a *Admin) Authorize(ctx context.Context, action policy.Action) (policy.Limits, error) {
+	p, session, err := a.openGate(ctx)
+	if err != nil {
+		return policy.Limits{}, err
+	}
+	a.noteOwnPolicy(ctx, &action, session.User.Principal)
+	argv, _ := ctx.Value(commandKey{}).([]string)
+	d, err := p.Check(ctx, policy.Request{Session: session, Argv: argv, Action: &action})
+	if err == nil && d.Verdict == policy.Usage {
+		err = usageError{&Denial{d}}
+	} else if err == nil && d.Verdict != policy.Allowed {
+		err = &Denial{d}
+	}
+	return d.Limits, err
+}
+
+func (a *Admin) noteOwnPolicy(ctx context.Context, action *policy.Action, who krb.Principal) {
+	if action.Op == policy.GetPolicy && !who.IsZero() {
+		_, entry, err := a.present(ctx, who)
+		action.OwnPolicy = err == nil && entry.Policy != "" && entry.Policy == action.Policy
+	}
+}
+
+// EndSession tells the policy how the run ended.
+func (a *Admin) EndSession(ctx context.Context, exitStatus int) error {
+	g := &a.gate
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if g.policy == nil {
+		return nil
+	}
+	return g.policy.Close(ctx, policy.Ending{Session: g.session, ExitStatus: exitStatus})
+}
+
+// A Supposition is a user that the policy is asked about, with nothing run.
+type Supposition struct {
+	Who                   string // a principal or a Unix user; "" for the caller
+	RunAsUser, RunAsGroup string
+}
+
+func (a *Admin) suppose(ctx context.Context, s Supposition, admin bool, ask func(*policy.Policy, policy.Session) (policy.Decision, error)) (policy.Decision, error) {
+	p, err := policy.Load(ctx, a.modules())
+	if err != nil {
+		return policy.Decision{}, err
+	}
+	who, err := a.caller(cmp.Or(a.profile.DefaultRealm(), krb.FallbackRealm))
+	if s.Who != "" {
+		who, err = a.Name(s.Who)
+	}
+	if err != nil {
+		return policy.Decision{}, err
+	}
+	session := newSession(who)
+	session.Admin, session.DryRun = admin, true
+	session.Settings = policy.Settings{RunAsUser: s.RunAsUser, RunAsGroup: s.RunAsGroup}
+	if s.Who != "" && !admin {
+		const nobody = 65534
+		session.User.Name, session.User.UID, session.User.GID = s.Who, nobody, nobody
+		if account, unknown := user.Lookup(s.Who); unknown == nil {
+			err = session.User.Parse([]string{"uid=" + account.Uid, "gid=" + account.Gid})
+		}
+	}
+	if err = cmp.Or(err, p.Open(ctx, session)); err != nil {
+		return policy.Decision{}, err
+	}
+	d, err := ask(p, session)
+	return d, errors.Join(err, p.Close(ctx, policy.Ending{Session: session}))
+}
+
+// Suppose returns the decision on a Unix command or, if it has actions, on an
+// admin command: the first that does not allow, or else the last.
+func (a *Admin) Suppose(ctx context.Context, s Supposition, argv []string, actions []policy.Action) (policy.Decision, error) {
+	return a.suppose(ctx, s, len(actions) > 0, func(p *policy.Policy, session policy.Session) (d policy.Decision, err error) {
+		if len(actions) == 0 {
+			return p.Check(ctx, policy.Request{Session: session, Argv: argv})
+		}
+		for _, action := range actions {
+			a.noteOwnPolicy(ctx, &action, session.User.Principal)
+			if d, err = p.Check(ctx, policy.Request{Session: session, Argv: argv, Action: &action}); d.Verdict != policy.Allowed {
+				break
+			}
+		}
+		return d, err
+	})
+}
+
+// Permissions returns, in the decision's lines, the Unix commands that someone
+// may run or, if there are none, the admin commands.
+func (a *Admin) Permissions(ctx context.Context, s Supposition) (d policy.Decision, err error) {
+	for _, admin := range []bool{false, true} {
+		d, err = a.suppose(ctx, s, admin, func(p *policy.Policy, session policy.Session) (policy.Decision, error) {
+			return p.List(ctx, policy.ListRequest{Session: session, Verbose: true})
+		})
+		if err != nil || d.Verdict == policy.Allowed {
+			break
+		}
+	}
+	return d, err
+}
