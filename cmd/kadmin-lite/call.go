@@ -22,6 +22,8 @@ type call struct {
 	// public is the command line without its passwords and their options. After
 	// a usage error it is cut short, since a stray word may be part of one.
 	public []string
+	// masked is public with a mask for each password, or nil if it has none.
+	masked []string
 }
 
 // given is an option on a command line. An attribute is attributeOption's value.
@@ -73,13 +75,25 @@ func parseCall(table []*command, words []string) (*call, error) {
 			return c, err
 		}
 	}
+	secret := ""
+	for _, o := range c.options {
+		if c.isSecretOption(o.name) {
+			secret = o.name
+		}
+	}
 	if c.help {
 		return c, nil
 	}
 	if err := errors.Join(c.takeOperands(args), c.checkExclusions()); err != nil {
 		return c, err
 	}
-	c.public = append(c.public, args...)
+	if c.command.nests && findCommand(table, c.operands[0]) != nil {
+		inner, _ := parseCall(table, c.operands)
+		args = inner.public
+	}
+	if c.public = append(c.public, args...); secret != "" {
+		c.masked = slices.Insert(slices.Clone(c.public), len(c.path), secret, mask)
+	}
 	return c, nil
 }
 

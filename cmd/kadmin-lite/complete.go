@@ -6,7 +6,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/k5plug/k5plug/interfaces/kdb"
+	"github.com/k5plug/k5plug/internal/admin"
 )
 
 // completionTimeout bounds the wait for names, during which no key is read.
@@ -94,11 +94,11 @@ func oneOf(words ...string) completer {
 func completeCommands(_ context.Context, s *session, _ string) []string { return commandNames(s.table) }
 
 func completePrincipals(ctx context.Context, s *session, prefix string) []string {
-	return namesLike(ctx, s, prefix, (*kdb.DB).ListPrincipals)
+	return namesLike(ctx, s, prefix, (*admin.Admin).ListPrincipals)
 }
 
 func completePolicies(ctx context.Context, s *session, prefix string) []string {
-	return namesLike(ctx, s, prefix, (*kdb.DB).ListPolicies)
+	return namesLike(ctx, s, prefix, (*admin.Admin).ListPolicies)
 }
 
 // namesLike returns names that may start with prefix. Completion has nowhere
@@ -111,6 +111,6 @@ func namesLike(ctx context.Context, s *session, prefix string, list lister) []st
 	if i := strings.IndexAny(prefix, `\*?[@`); i >= 0 {
 		prefix = prefix[:i]
 	}
-	names, _ := list(r.db, ctx, prefix+"*")
+	names, _ := list(r.Admin, ctx, prefix+"*")
 	return names
 }

@@ -36,15 +36,19 @@ func (e *usageError) Error() string { return e.message }
 // An unknownRequest is a line that starts with no command.
 type unknownRequest struct {
 	word, hint string
-	line       int // in a script, whose stray lines may be passwords and are not shown
+	// A stray line may be a password, which a script's log or a recording must not hold.
+	line     int // in a script
+	recorded bool
 }
 
 func (e *unknownRequest) Error() string {
-	what := sprintf(`"%s"`, e.word)
+	what := sprintf(` "%s"`, e.word)
 	if e.line > 0 {
-		what = fmt.Sprintf("on line %d", e.line)
+		what = fmt.Sprintf(" on line %d", e.line)
+	} else if e.recorded {
+		what = ""
 	}
-	return fmt.Sprintf(`Unknown request %s%s.  Type "?" for a request list.`, what, e.hint)
+	return fmt.Sprintf(`Unknown request%s%s.  Type "?" for a request list.`, what, e.hint)
 }
 
 // A failure is an error with what was being done, worded as MIT's com_err does.

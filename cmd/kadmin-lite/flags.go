@@ -90,6 +90,17 @@ func parseFlags(args []string) (flags, error) {
 	return f, f.checkLogin()
 }
 
+// public returns the program's name, and the options that say who acts on what.
+func (f *flags) public() []string {
+	argv := []string{program}
+	for _, o := range []given{{"-r", f.realm}, {"-d", f.database}, {"-s", f.server}, {"-p", f.caller}} {
+		if o.value != "" {
+			argv = append(argv, o.name, o.value)
+		}
+	}
+	return argv
+}
+
 func (f *flags) checkLogin() error {
 	switch {
 	case f.server != "" && f.database != "":

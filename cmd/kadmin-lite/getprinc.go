@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/k5plug/k5plug/interfaces/kdb"
+	"github.com/k5plug/k5plug/interfaces/policy"
 	"github.com/k5plug/k5plug/krb"
 )
 
@@ -16,6 +17,7 @@ func terseOption() option {
 func getPrincipalCommand() *command {
 	return &command{
 		name: "get_principal", aliases: []string{"getprinc"},
+		action:   policy.Get,
 		summary:  "Get principal",
 		options:  []option{terseOption()},
 		operands: []operand{principalOperand()},
@@ -29,7 +31,7 @@ func getPrincipal(ctx context.Context, s *session, c *call) error {
 	if err != nil {
 		return err
 	}
-	e, err := r.db.GetPrincipal(ctx, p)
+	e, err := r.GetPrincipal(ctx, p)
 	switch {
 	case err != nil:
 		return while(err, `retrieving "%s".`, p)

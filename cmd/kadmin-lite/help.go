@@ -11,9 +11,10 @@ const helpWidth = 79
 func helpCommand() *command {
 	return &command{
 		name: "help", aliases: []string{"list_requests", "lr", "?"},
-		summary:  "List the commands, or describe one",
-		operands: []operand{{name: "command", optional: true, repeats: true, complete: completeCommands}},
-		run:      help,
+		summary:    "List the commands, or describe one",
+		operands:   []operand{{name: "command", optional: true, repeats: true, complete: completeCommands}},
+		unrecorded: true,
+		run:        help,
 	}
 }
 

@@ -10,6 +10,7 @@ import (
 	"sync/atomic"
 
 	"github.com/k5plug/k5plug/conv"
+	"github.com/k5plug/k5plug/interfaces/iolog"
 	"github.com/k5plug/k5plug/internal/terminal"
 	"github.com/k5plug/k5plug/internal/textfile"
 	"github.com/k5plug/k5plug/krb"
@@ -29,9 +30,10 @@ var (
 // input is stdin. Unless it is a terminal it is one stream of lines, shared by
 // commands, their prompts and the commands that read it to its end.
 type input struct {
-	file *os.File
-	out  *output
-	tty  *terminal.Terminal // nil unless file is a terminal
+	file   *os.File
+	out    *output
+	stream iolog.Stream
+	tty    *terminal.Terminal // nil unless file is a terminal
 
 	lines *textfile.Scanner
 	ctx   context.Context // that of the read in progress
@@ -57,7 +59,7 @@ func (in *input) lend(pause func()) (giveBack func()) {
 }
 
 func newInput(file *os.File, out *output) *input {
-	in := &input{file: file, out: out}
+	in := &input{file: file, out: out, stream: streamOf(file, iolog.Stdin, iolog.TTYIn)}
 	if terminal.Is(file) {
 		in.tty = terminal.New(file, out.stderr)
 	}
@@ -106,7 +108,31 @@ func (in *input) converse(ctx context.Context, m conv.Message) ([]byte, error) {
 		in.out.message(program, m.Text)
 		return nil, nil
 	}
+	answer, err := in.prompt(ctx, m)
+	shown := mask
+	if m.Style == conv.EchoOn {
+		shown = string(answer)
+	}
+	if err == nil {
+		err = in.out.transcript.log(in.stream, []byte(shown+"\n"))
+	}
+	return answer, err
+}
+
+// converseForModule is converse, with a plain reason when the input has ended.
+func (in *input) converseForModule(ctx context.Context, m conv.Message) ([]byte, error) {
+	answer, err := in.converse(ctx, m)
+	if errors.Is(err, io.EOF) && in.tty == nil {
+		err = fmt.Errorf("%w, and stdin has ended", conv.ErrNoUser)
+	}
+	return answer, err
+}
+
+func (in *input) prompt(ctx context.Context, m conv.Message) ([]byte, error) {
 	if in.tty != nil {
+		if err := in.out.transcript.log(iolog.TTYOut, []byte(terminal.EscapeLines(m.Text, "\n"))); err != nil {
+			return nil, err
+		}
 		_ = in.out.stdout.Flush() // an error stays, for the session to report
 		return in.tty.Converse(ctx, m)
 	}

@@ -4,6 +4,7 @@ import (
 	"context"
 
 	"github.com/k5plug/k5plug/interfaces/kdb"
+	"github.com/k5plug/k5plug/interfaces/policy"
 )
 
 func keySaltOption() option {
@@ -21,6 +22,7 @@ func keyOptions() []option {
 func changePasswordCommand() *command {
 	return &command{
 		name: "change_password", aliases: []string{"cpw"},
+		action:   policy.ChangePassword,
 		summary:  "Change password",
 		about:    "Asks for the password twice, unless -pw or -randkey is given.",
 		options:  append(keyOptions(), option{name: "-keepold", help: "Keep the old keys too"}, databaseOption()),
@@ -61,6 +63,7 @@ func changePassword(ctx context.Context, s *session, c *call) error {
 func purgeKeysCommand() *command {
 	return &command{
 		name:    "purgekeys",
+		action:  policy.PurgeKeys,
 		summary: "Purge old keys from a principal",
 		about:   "Keeps only the newest version, unless an option says otherwise.",
 		options: []option{

@@ -6,6 +6,7 @@ import (
 	"io/fs"
 
 	"github.com/k5plug/k5plug/interfaces/kdb"
+	"github.com/k5plug/k5plug/interfaces/policy"
 	"github.com/k5plug/k5plug/internal/admin"
 	"github.com/k5plug/k5plug/internal/keytab"
 	"github.com/k5plug/k5plug/krb"
@@ -73,6 +74,7 @@ func (j *keytabJob) finish() error {
 func keytabAddCommand() *command {
 	return &command{
 		name: "ktadd", aliases: []string{"xst"},
+		action:    policy.ChangePassword,
 		errorName: program,
 		summary:   "Add entries to a keytab",
 		about:     "Gives each principal new random keys, so that its password and its other keytabs stop working.",
@@ -147,7 +149,7 @@ func (t keytabTarget) names(ctx context.Context, r realm) ([]string, error) {
 	if !t.glob {
 		return []string{t.text}, nil
 	}
-	names, err := r.db.ListPrincipals(ctx, t.text)
+	names, err := r.ListPrincipals(ctx, t.text)
 	if err == nil && len(names) == 0 {
 		err = errors.New("No principal matches") //nolint:staticcheck // reads as MIT's refusals do
 	}

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"sync"
 
+	"github.com/k5plug/k5plug/interfaces/iolog"
 	"github.com/k5plug/k5plug/internal/terminal"
 )
 
@@ -20,6 +21,9 @@ type output struct {
 
 	mu     sync.Mutex // modules log from their own goroutines
 	stderr io.Writer
+
+	transcript   *transcript
+	stderrStream iolog.Stream
 }
 
 // sprintf escapes the control characters in its arguments, not in its format.
@@ -65,12 +69,22 @@ func (o *output) notef(format string, args ...any) {
 
 // message prints an error or warning. Its further lines are indented, so that
 // none can pass for a message of its own.
-func (o *output) message(who, text string) {
+func (o *output) message(who, text string) { o.writeStderr(formatMessage(who, text)) }
+
+func formatMessage(who, text string) string {
 	text = strings.ReplaceAll(strings.TrimRight(text, "\n"), "\n\t", "\n")
-	o.writeStderr(who + ": " + terminal.EscapeLines(text, "\n\t") + "\n")
+	return who + ": " + terminal.EscapeLines(text, "\n\t") + "\n"
 }
 
+// writeStderr holds back what a module vetoes. From then on the session has
+// only its own end to report.
 func (o *output) writeStderr(text string) {
+	if o.transcript.err() != nil || o.transcript.log(o.stderrStream, []byte(text)) == nil {
+		o.writeUnrecorded(text)
+	}
+}
+
+func (o *output) writeUnrecorded(text string) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	_, _ = io.WriteString(o.stderr, text) // there is nowhere left to report a failure

@@ -20,18 +20,20 @@ func pluginCommand() *command {
 		subcommands: []*command{
 			{
 				name: "new", summary: "Write a working module into a new folder",
-				about:    "The folder is NAME, in the working folder. It has the source, and a profile fragment that maps the module.",
-				options:  []option{{name: "-python", help: "Write it in Python, not in Go", excludes: []string{"-source"}}, source},
-				operands: []operand{{name: "INTERFACE", complete: interfaceNames}, {name: "NAME"}},
-				reports:  true, run: runPluginNew,
+				about:      "The folder is NAME, in the working folder. It has the source, and a profile fragment that maps the module.",
+				options:    []option{{name: "-python", help: "Write it in Python, not in Go", excludes: []string{"-source"}}, source},
+				operands:   []operand{{name: "INTERFACE", complete: interfaceNames}, {name: "NAME"}},
+				unrecorded: true,
+				reports:    true, run: runPluginNew,
 			},
 			{
 				name: "build", summary: "Compile a Go module's folder",
 				about: "Writes NAME.so, a Go plugin, with the Go version, flags and dependencies of this " + program + ". " +
 					"It must be built again whenever " + program + " is. A program need not be.",
-				options:  []option{{name: "-program", help: "Write the program NAME, not a Go plugin"}, source},
-				operands: []operand{{name: "DIR", optional: true}},
-				reports:  true, run: runPluginBuild,
+				options:    []option{{name: "-program", help: "Write the program NAME, not a Go plugin"}, source},
+				operands:   []operand{{name: "DIR", optional: true}},
+				unrecorded: true,
+				reports:    true, run: runPluginBuild,
 			},
 			pluginTestCommand(source),
 		},

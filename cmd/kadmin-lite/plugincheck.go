@@ -27,8 +27,9 @@ func pluginTestCommand(source option) *command {
 			{name: "-program", help: "Build a Go folder as a program, not as a Go plugin"},
 			source,
 		},
-		operands: []operand{{name: "PATH", optional: true}},
-		reports:  true, run: runPluginTest,
+		operands:   []operand{{name: "PATH", optional: true}},
+		unrecorded: true,
+		reports:    true, run: runPluginTest,
 	}
 }
 

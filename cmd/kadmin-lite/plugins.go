@@ -19,9 +19,10 @@ func pluginsCommand() *command {
 		summary: "List the modules in call order, and why each runs or not",
 		about: "Loads every module that the profile enables. A module is active, idle (it has nothing to do), " +
 			"disabled or failed.",
-		operands: []operand{{name: "INTERFACE", optional: true, complete: interfaceNames}},
-		reports:  true,
-		run:      runPlugins,
+		operands:   []operand{{name: "INTERFACE", optional: true, complete: interfaceNames}},
+		unrecorded: true,
+		reports:    true,
+		run:        runPlugins,
 	}
 }
 

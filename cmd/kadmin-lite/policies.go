@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/k5plug/k5plug/interfaces/kdb"
+	"github.com/k5plug/k5plug/interfaces/policy"
 	"github.com/k5plug/k5plug/krb"
 )
 
@@ -47,6 +48,7 @@ func (v *values) policyFields() kdb.PolicyFields {
 func addPolicyCommand() *command {
 	return &command{
 		name: "add_policy", aliases: []string{"addpol"},
+		action:   policy.AddPolicy,
 		summary:  "Add policy",
 		options:  policyOptions(),
 		operands: []operand{{name: "policy"}},
@@ -59,6 +61,7 @@ func addPolicyCommand() *command {
 func modifyPolicyCommand() *command {
 	return &command{
 		name: "modify_policy", aliases: []string{"modpol"},
+		action:   policy.ModifyPolicy,
 		summary:  "Modify policy",
 		options:  policyOptions(),
 		operands: []operand{policyOperand()},
@@ -84,6 +87,7 @@ func changePolicy(ctx context.Context, s *session, c *call, doing string, apply 
 func deletePolicyCommand() *command {
 	return &command{
 		name: "delete_policy", aliases: []string{"delpol"},
+		action:    policy.DeletePolicy,
 		errorName: "delete_policy:", // MIT prints two colons
 		summary:   "Delete policy",
 		options:   []option{forceOption()},
@@ -108,6 +112,7 @@ func deletePolicy(ctx context.Context, s *session, c *call) error {
 func getPolicyCommand() *command {
 	return &command{
 		name: "get_policy", aliases: []string{"getpol"},
+		action:   policy.GetPolicy,
 		summary:  "Get policy",
 		options:  []option{terseOption()},
 		operands: []operand{policyOperand()},
@@ -121,7 +126,7 @@ func getPolicy(ctx context.Context, s *session, c *call) error {
 	if err != nil {
 		return err
 	}
-	p, err := r.db.GetPolicy(ctx, c.operands[0])
+	p, err := r.GetPolicy(ctx, c.operands[0])
 	switch {
 	case err != nil:
 		return while(err, `retrieving policy "%s".`, c.operands[0])

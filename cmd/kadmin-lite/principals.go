@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/k5plug/k5plug/interfaces/kdb"
+	"github.com/k5plug/k5plug/interfaces/policy"
 	"github.com/k5plug/k5plug/krb"
 )
 
@@ -59,6 +60,7 @@ func parsePolicyName(name string) (string, error) {
 func addPrincipalCommand() *command {
 	return &command{
 		name: "add_principal", aliases: []string{"addprinc", "ank"},
+		action:  policy.Add,
 		summary: "Add principal",
 		about: `Asks for the password twice, unless -pw, -randkey or -nokey is given.
 			Without -policy or -clearpolicy the principal gets the policy named "default", if there is one.`,
@@ -128,6 +130,7 @@ func modifyPrincipalCommand() *command {
 	const useCpw = "change_password changes keys"
 	return &command{
 		name: "modify_principal", aliases: []string{"modprinc"},
+		action:  policy.Modify,
 		summary: "Modify principal",
 		options: append(fieldOptions(),
 			option{name: "-unlock", help: "Forget failed logins"},
@@ -165,6 +168,7 @@ func modifyPrincipal(ctx context.Context, s *session, c *call) error {
 func deletePrincipalCommand() *command {
 	return &command{
 		name: "delete_principal", aliases: []string{"delprinc"},
+		action:   policy.Delete,
 		summary:  "Delete principal",
 		options:  []option{forceOption()},
 		operands: []operand{principalOperand()},
@@ -192,6 +196,7 @@ func deletePrincipal(ctx context.Context, s *session, c *call) error {
 func renamePrincipalCommand() *command {
 	return &command{
 		name: "rename_principal", aliases: []string{"renprinc"},
+		action:   policy.Rename,
 		summary:  "Rename principal",
 		about:    "The password stays valid.",
 		options:  []option{forceOption()},

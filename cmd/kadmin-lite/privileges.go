@@ -2,11 +2,14 @@ package main
 
 import (
 	"context"
+
+	"github.com/k5plug/k5plug/interfaces/policy"
 )
 
 func getPrivilegesCommand() *command {
 	return &command{
 		name: "get_privs", aliases: []string{"getprivs"},
+		action:  policy.GetPrivileges,
 		summary: "Get privileges",
 		reports: true,
 		run:     getPrivileges,
@@ -18,7 +21,7 @@ func getPrivileges(ctx context.Context, s *session, c *call) error {
 	if err != nil {
 		return err
 	}
-	p, err := r.db.GetPrivileges(ctx)
+	p, err := r.GetPrivileges(ctx)
 	if err != nil {
 		return while(err, "retrieving privileges")
 	}

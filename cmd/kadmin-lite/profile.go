@@ -16,17 +16,17 @@ func profileCommand() *command {
 		name:    "profile",
 		summary: "Show or check the profile",
 		subcommands: []*command{
-			{name: "dump", summary: "Print every value, with its file and line", reports: true, run: runProfileDump},
+			{name: "dump", summary: "Print every value, with its file and line", reports: true, unrecorded: true, run: runProfileDump},
 			{
 				name: "get", summary: "Print the values of one key, in lookup order",
 				about:    "Each name is a word of its own, as in: profile get realms EXAMPLE.COM kdc",
 				operands: []operand{{name: "SECTION"}, {name: "NAME", repeats: true}},
-				reports:  true, run: runProfileGet,
+				reports:  true, unrecorded: true, run: runProfileGet,
 			},
 			{
 				name: "lint", summary: "Report what is wrong with the profile, or would be misread",
 				about:   "Loads every enabled module, so that its settings are checked too. Exits 2 for an error, and 1 for warnings alone.",
-				reports: true, run: runProfileLint,
+				reports: true, unrecorded: true, run: runProfileLint,
 			},
 		},
 	}

@@ -27,8 +27,9 @@ func serveCommand() *command {
 			{name: "-idle", value: "TIME", help: "Hang up on a client that is silent for this long; 1 minute by default"},
 			{name: "-drain", value: "TIME", help: "Try the sync queue this often; every 10 seconds by default"},
 		},
-		reports: true,
-		run:     runServe,
+		unrecorded: true,
+		reports:    true,
+		run:        runServe,
 	}
 }
 
@@ -60,7 +61,7 @@ func serveOptions(s *session, c *call) (server.Options, error) {
 		}
 		o.Allowed = append(o.Allowed, uint32(uid))
 	}
-	o.Admin.Conversation, o.Admin.Logger = nil, slog.New(slog.NewTextHandler(s.out.stderr, nil))
+	o.Admin.Logger = slog.New(slog.NewTextHandler(s.out.stderr, nil))
 	if c.json {
 		o.Admin.Logger = slog.New(slog.NewJSONHandler(s.out.stderr, nil))
 	}

@@ -2,6 +2,7 @@ package main
 
 import (
 	"bufio"
+	"cmp"
 	"context"
 	"errors"
 	"io"
@@ -10,6 +11,7 @@ import (
 	"strings"
 
 	"github.com/k5plug/k5plug/conv"
+	"github.com/k5plug/k5plug/interfaces/iolog"
 	"github.com/k5plug/k5plug/interfaces/kdb"
 	"github.com/k5plug/k5plug/internal/admin"
 	"github.com/k5plug/k5plug/internal/progress"
@@ -29,11 +31,16 @@ type session struct {
 
 	opened    *admin.Admin
 	watched   bool // stderr is a terminal
+	recorded  bool // the iolog modules have been offered the session
 	announced bool // which database this is
 }
 
 func newSession(stdin, stdout, stderr *os.File) *session {
-	out := &output{stdout: bufio.NewWriterSize(stdout, 32<<10), toTerminal: terminal.Is(stdout), stderr: stderr}
+	t := new(transcript)
+	out := &output{
+		stdout:     bufio.NewWriterSize(logged{stdout, t, streamOf(stdout, iolog.Stdout, iolog.TTYOut)}, 32<<10),
+		toTerminal: terminal.Is(stdout), stderr: stderr, transcript: t, stderrStream: streamOf(stderr, iolog.Stderr, iolog.TTYOut),
+	}
 	return &session{table: commandTable(), in: newInput(stdin, out), out: out, watched: terminal.Is(stderr)}
 }
 
@@ -64,7 +71,7 @@ func (s *session) adminOptions() admin.Options {
 	return admin.Options{
 		Profile: f.profile, Realm: f.realm, Database: f.database, Server: f.server,
 		Caller: f.caller, Password: f.password, UseKeytab: f.useKeytab, Keytab: f.keytab, Cache: f.cache,
-		Logger: slog.New(warnings{out: s.out}), Conversation: s.in.converse,
+		Logger: slog.New(warnings{out: s.out}), Conversation: s.in.converseForModule,
 	}
 }
 
@@ -80,6 +87,9 @@ func (s *session) realm(ctx context.Context) (realm, error) {
 		return realm{}, err
 	}
 	db, err := a.DB(ctx)
+	if err == nil {
+		err = a.LogIn(ctx)
+	}
 	if err != nil {
 		// A script would try a wrong password again on each line, and take the next for one.
 		s.done = s.done || !s.interactive()
@@ -100,7 +110,9 @@ func (s *session) realm(ctx context.Context) (realm, error) {
 // may be the password.
 func (s *session) logIn(ctx context.Context) (err error) {
 	if a, _ := s.admin(); a != nil && a.NeedsLogin(ctx) {
-		_, err = s.realm(ctx)
+		if err = s.record(ctx); err == nil {
+			_, err = s.realm(ctx)
+		}
 		s.report(program, err)
 	}
 	return err
@@ -126,7 +138,7 @@ func (s *session) progress(label, unit string, total int64) *progress.Meter {
 	if !s.watched {
 		return progress.Start(nil, label, unit, total)
 	}
-	return progress.Start(s.out.writeStderr, label, unit, total)
+	return progress.Start(s.out.writeUnrecorded, label, unit, total)
 }
 
 // successf says that a change was made, where MIT does.
@@ -174,7 +186,10 @@ func (s *session) executeLine(ctx context.Context, line string) {
 // execute runs a command line, and reports what came of it.
 func (s *session) execute(ctx context.Context, words []string) {
 	c, err := parseCall(s.table, words)
-	if err == nil {
+	if c.command != nil && !c.command.unrecorded && !c.help {
+		err = cmp.Or(s.record(ctx), err)
+	}
+	if err = cmp.Or(s.logCall(c, err != nil), err); err == nil {
 		err = s.dispatch(ctx, c)
 	}
 	who := c.errorName()
@@ -183,10 +198,15 @@ func (s *session) execute(ctx context.Context, words []string) {
 		usage.usage = c.command.usage(c.path)
 	}
 	if unknown, ok := errors.AsType[*unknownRequest](err); ok {
-		unknown.line = s.in.lineNumber()
+		unknown.line, unknown.recorded = s.in.lineNumber(), s.out.transcript.recording.Load() != nil
 	}
-	s.report(who, err)
-	if err := s.out.stdout.Flush(); err != nil {
+	if s.out.transcript.err() == nil {
+		s.report(who, err)
+	}
+	if ended := s.out.transcript.err(); ended != nil {
+		s.out.message(program, "the session was ended: "+ended.Error())
+		s.status, s.done = max(s.status, exitFailed), true
+	} else if err := s.out.stdout.Flush(); err != nil {
 		// No later result could be seen either.
 		s.out.message(program, "cannot write the result: "+err.Error())
 		s.status, s.done = max(s.status, exitFailed), true
@@ -200,7 +220,7 @@ func (s *session) dispatch(ctx context.Context, c *call) error {
 		return nil
 	}
 	c.json = c.json || s.flags.json
-	return c.command.run(ctx, s, c)
+	return c.command.run(admin.WithCommand(ctx, c.public), s, c)
 }
 
 // runScript runs the commands on stdin, and goes on after one that fails.
@@ -225,7 +245,9 @@ func (s *session) runScript(ctx context.Context) {
 }
 
 func (s *session) close() {
-	if s.opened != nil {
+	if ctx := context.Background(); s.opened != nil {
+		s.report(program, s.opened.EndSession(ctx, s.status))
+		s.report(program, s.out.transcript.recording.Swap(nil).Close(ctx, s.status))
 		s.report(program, s.opened.Close())
 	}
 }

@@ -16,7 +16,10 @@ func (s *session) runShell(ctx context.Context) {
 	// Between commands SIGINT must not kill with the terminal in raw mode.
 	signal.Notify(make(chan os.Signal, 1), os.Interrupt)
 	// The shell goes on without a database: plugins and profile can say what is wrong.
-	_, err := s.realm(ctx)
+	err := s.record(ctx)
+	if err == nil {
+		_, err = s.realm(ctx)
+	}
 	s.report(program, err)
 
 	editor := &terminal.Editor{Terminal: s.in.tty, Prompt: program + ":  ", Complete: s.complete}
@@ -58,7 +61,8 @@ func publicLine(table []*command, line string) string {
 func quitCommand() *command {
 	return &command{
 		name: "quit", aliases: []string{"exit", "q"},
-		summary: "Exit program",
+		summary:    "Exit program",
+		unrecorded: true,
 		run: func(_ context.Context, s *session, _ *call) error {
 			s.done = true
 			return nil

@@ -4,11 +4,13 @@ import (
 	"context"
 
 	"github.com/k5plug/k5plug/interfaces/kdb"
+	"github.com/k5plug/k5plug/interfaces/policy"
 )
 
 func getStringsCommand() *command {
 	return &command{
 		name: "get_strings", aliases: []string{"getstrs"},
+		action:   policy.GetStrings,
 		summary:  "Show string attributes on a principal",
 		operands: []operand{principalOperand()},
 		reports:  true,
@@ -21,7 +23,7 @@ func getStrings(ctx context.Context, s *session, c *call) error {
 	if err != nil {
 		return err
 	}
-	attributes, err := r.db.GetStrings(ctx, p)
+	attributes, err := r.GetStrings(ctx, p)
 	if err != nil {
 		return while(err, `getting attributes for principal "%s"`, p)
 	}
@@ -44,6 +46,7 @@ func getStrings(ctx context.Context, s *session, c *call) error {
 func setStringCommand() *command {
 	return &command{
 		name: "set_string", aliases: []string{"setstr"},
+		action:   policy.SetString,
 		summary:  "Set a string attribute on a principal",
 		operands: []operand{principalOperand(), {name: "key"}, {name: "value"}},
 		run:      setString,
@@ -65,6 +68,7 @@ func setString(ctx context.Context, s *session, c *call) error {
 func deleteStringCommand() *command {
 	return &command{
 		name: "del_string", aliases: []string{"delstr"},
+		action:   policy.SetString,
 		summary:  "Delete a string attribute on a principal",
 		operands: []operand{principalOperand(), {name: "key"}},
 		run:      deleteString,

@@ -11,6 +11,7 @@ import (
 	"text/tabwriter"
 	"time"
 
+	"github.com/k5plug/k5plug/interfaces/policy"
 	"github.com/k5plug/k5plug/interfaces/pwsync"
 	"github.com/k5plug/k5plug/internal/datespec"
 	"github.com/k5plug/k5plug/krb"
@@ -22,8 +23,8 @@ func syncCommand() *command {
 		name:    "sync",
 		summary: "Work on the changes that wait for a pwsync module",
 		subcommands: []*command{
-			{name: "list", summary: "List the queued changes, oldest first", reports: true, run: runSyncList},
-			{name: "process", summary: "Deliver the queued changes", about: "Exits 1 while any remains.", reports: true, run: runSyncProcess},
+			{name: "list", summary: "List the queued changes, oldest first", reports: true, action: policy.Sync, run: runSyncList},
+			{name: "process", summary: "Deliver the queued changes", about: "Exits 1 while any remains.", reports: true, action: policy.Sync, run: runSyncProcess},
 			{
 				name: "purge", summary: "Drop queued changes without delivering them",
 				about: "A change is dropped if it meets every option that is given.",
@@ -33,11 +34,11 @@ func syncCommand() *command {
 					id,
 					{name: "-all", help: "Every change", excludes: []string{"-age", "-principal", "-id"}},
 				},
-				reports: true, run: runSyncPurge,
+				reports: true, action: policy.Sync, run: runSyncPurge,
 			},
 			{
 				name: "confirm", summary: "Say that the realm did commit a change that is in doubt",
-				operands: []operand{{name: "ID"}}, run: runSyncConfirm,
+				operands: []operand{{name: "ID"}}, action: policy.Sync, run: runSyncConfirm,
 			},
 		},
 	}
@@ -84,6 +85,9 @@ func (r queuedRow) String() string {
 func (s *session) backlog(ctx context.Context) (*pwsync.Syncers, []pwsync.Queued, error) {
 	a, err := s.admin()
 	if err != nil {
+		return nil, nil, err
+	}
+	if _, err := a.Authorize(ctx, policy.Action{Op: policy.Sync}); err != nil {
 		return nil, nil, err
 	}
 	syncers, err := a.Syncers(ctx)

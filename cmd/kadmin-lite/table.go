@@ -3,6 +3,8 @@ package main
 import (
 	"context"
 	"slices"
+
+	"github.com/k5plug/k5plug/interfaces/policy"
 )
 
 // commandTable lists the commands in the order that help shows them. It drives
@@ -31,6 +33,7 @@ func commandTable() []*command {
 		checkCommand(),
 		dictCommand(),
 		syncCommand(),
+		policyCommand(),
 		serveCommand(),
 		pluginsCommand(),
 		pluginCommand(),
@@ -55,6 +58,10 @@ type command struct {
 
 	run         func(context.Context, *session, *call) error
 	subcommands []*command
+
+	nests      bool      // its operands are a command line
+	action     policy.Op // what it asks the policy, if it is an admin command
+	unrecorded bool      // it needs no iolog module, so that a broken one can be mended
 
 	errorName string // starts its error messages, where MIT's is not name
 	refused   string // why this command of MIT's is not offered

@@ -29,7 +29,12 @@ func (w warnings) Handle(_ context.Context, r slog.Record) error {
 	if len(details) > 0 {
 		text += " (" + strings.Join(details, ", ") + ")"
 	}
-	w.out.message(program, text)
+	// An iolog module may warn in the middle of a call, which must not lead to another.
+	if slices.ContainsFunc(w.attrs, func(a slog.Attr) bool { return a.Equal(slog.String("interface", "iolog")) }) {
+		w.out.writeUnrecorded(formatMessage(program, text))
+	} else {
+		w.out.message(program, text)
+	}
 	return nil
 }
 
