@@ -8,7 +8,7 @@ BRIDGE = $(CC) -std=c11 -Wall -Wextra -Wshadow -Werror $(CFLAGS) -shared -fPIC -
 
 # A bridge is built where its headers are installed.
 have = $(shell $(CC) -E -include $(1) -x c /dev/null >/dev/null 2>&1 && echo $(2))
-BRIDGES = $(call have,kadm5/admin.h,$(BUILD)/k5plug-krb5.so)
+BRIDGES = $(call have,kadm5/admin.h,$(BUILD)/k5plug-krb5.so) $(call have,stdbool.h -include sudo_plugin.h,$(BUILD)/k5plug-sudo.so)
 
 all: $(BRIDGES)
 	$(GO) build -o $(BUILD)/ ./cmd/...
@@ -16,6 +16,10 @@ all: $(BRIDGES)
 $(BUILD)/k5plug-krb5.so: bridge/krb5.c bridge/wording.c bridge/wire.c bridge/wording.h bridge/wire.h
 	@mkdir -p $(BUILD)
 	$(BRIDGE) -lkdb5 -lkrb5 -lcom_err -ldl
+
+$(BUILD)/k5plug-sudo.so: bridge/sudo.c bridge/wire.c bridge/wire.h
+	@mkdir -p $(BUILD)
+	$(BRIDGE)
 
 examples:
 	$(GO) build -buildmode=plugin -o build/site.so ./examples/site/plugin

@@ -119,6 +119,26 @@ char *get_text(const struct message *m, enum item type) {
     return at != 0 ? strndup((char *)m->data + at + 2 * WORD, word_at(m, at + WORD)) : NULL;
 }
 
+char **get_list(const struct message *m, enum item type) {
+    size_t at = find(m, type), count = 0;
+    if (at == 0)
+        return NULL;
+    const char *text = (char *)m->data + at + 2 * WORD, *end = text + word_at(m, at + WORD);
+    for (const char *c = text; c < end; c++)
+        count += *c == '\0';
+    char **list = calloc(count + 1, sizeof *list);
+    for (size_t i = 0; list != NULL && i < count; i++, text += strlen(text) + 1) {
+        /* A list that was cut short could mean something else. */
+        if ((list[i] = strdup(text)) == NULL) {
+            while (i > 0)
+                free(list[--i]);
+            free(list);
+            return NULL;
+        }
+    }
+    return list;
+}
+
 static int64_t milliseconds(void) {
     struct timespec now;
     clock_gettime(CLOCK_MONOTONIC, &now);

@@ -8,12 +8,20 @@
 #include <sys/types.h>
 
 enum item {
+    ITEM_UID = 1, ITEM_PROMPT = 6, ITEM_COMMAND = 18, ITEM_USER_ENV,
     ITEM_OP = 100, ITEM_STATUS, ITEM_MASK, ITEM_ATTRIBUTES, ITEM_EXPIRES, ITEM_PASSWORD_EXPIRES,
-    ITEM_MAX_LIFE, ITEM_MAX_RENEWABLE_LIFE, ITEM_KEY_VERSION, ITEM_MODIFIED,
+    ITEM_MAX_LIFE, ITEM_MAX_RENEWABLE_LIFE, ITEM_KEY_VERSION, ITEM_MODIFIED, ITEM_STYLE, ITEM_TIMEOUT,
+    ITEM_VERBOSE, ITEM_REMOVE, ITEM_EXIT_STATUS, ITEM_ERRNO,
     ITEM_EXPLANATION = 200, ITEM_PRINCIPAL, ITEM_PASSWORD, ITEM_POLICY, ITEM_LANGUAGES, ITEM_REASON,
-    ITEM_MODULE, ITEM_CHANGE, ITEM_NEW_NAME, ITEM_CHANGE_ID,
+    ITEM_MODULE, ITEM_CHANGE, ITEM_NEW_NAME, ITEM_CHANGE_ID, ITEM_SESSION_ID, ITEM_SETTINGS, ITEM_USER_INFO,
+    ITEM_ADD_ENV, ITEM_COMMAND_INFO, ITEM_OTHER_USER, ITEM_LINES,
 };
-enum op { OP_CHECK_PASSWORD = 1, OP_BEFORE_CHANGE, OP_AFTER_CHANGE, OP_LOOK_UP = 100 };
+enum op {
+    OP_CHECK_PASSWORD = 1, OP_BEFORE_CHANGE, OP_AFTER_CHANGE,
+    OP_OPEN_SESSION = 10, OP_CHECK_COMMAND, OP_LIST_COMMANDS, OP_VALIDATE, OP_INVALIDATE, OP_INIT_SESSION,
+    OP_SHOW_VERSION, OP_CLOSE_SESSION,
+    OP_LOOK_UP = 100, OP_CONVERSE,
+};
 enum status { STATUS_OK = 1, STATUS_REFUSED, STATUS_FAULT, STATUS_USAGE };
 
 /* A message starts as {0}. One that could not be built is refused when it is sent. */
@@ -31,6 +39,7 @@ void put_list(struct message *m, enum item type, const char *const *list);
 /* These give 0 or NULL if there is no such item. The caller frees what they return. */
 uint32_t get_number(const struct message *m, enum item type);
 char *get_text(const struct message *m, enum item type);
+char **get_list(const struct message *m, enum item type);
 
 /* Wipes and frees a message, which can then be used again. */
 void message_free(struct message *m);
