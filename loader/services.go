@@ -59,18 +59,13 @@ func (h hostServices) explain(_ context.Context, e wire.Explain) error {
 	return nil
 }
 
-func (h hostServices) converse(ctx context.Context, m wire.Converse) (wire.Answer, error) {
+func (h hostServices) converse(ctx context.Context, m conv.Message) (wire.Answer, error) {
 	switch m.Style {
 	case conv.EchoOff, conv.EchoOn, conv.Masked, conv.Info, conv.Error:
 	default:
 		return wire.Answer{}, errors.New("the style must be echo_off, echo_on, masked, info or error")
 	}
-	if m.Timeout > 0 {
-		var cancel context.CancelFunc
-		ctx, cancel = context.WithTimeout(ctx, m.Timeout)
-		defer cancel()
-	}
-	answer, err := h.host.Converse(ctx, conv.Message{Style: m.Style, Text: m.Text})
+	answer, err := h.host.Converse(ctx, m)
 	return wire.Answer{Answer: krb.Secret(answer)}, err
 }
 

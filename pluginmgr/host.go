@@ -80,6 +80,11 @@ func (h host) Converse(ctx context.Context, m conv.Message) ([]byte, error) {
 	if h.m.converse == nil {
 		return nil, conv.ErrNoUser
 	}
+	if m.Timeout > 0 {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, m.Timeout)
+		defer cancel()
+	}
 	return h.m.converse(ctx, m)
 }
 

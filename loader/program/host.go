@@ -147,7 +147,7 @@ func (h *host) OnClose(f func() error) {
 
 func (h *host) Converse(ctx context.Context, m conv.Message) ([]byte, error) {
 	target := wire.Target{Method: wire.ConverseMethod, Errors: wire.ErrorsOf(nil)}
-	reply, err := wire.Call[wire.Answer](ctx, h.conn, target, wire.Converse{Style: m.Style, Text: m.Text})
+	reply, err := wire.Call[wire.Answer](ctx, h.conn, target, m)
 	return []byte(reply.Answer), err
 }
 

@@ -3,9 +3,7 @@ package wire
 import (
 	"io"
 	"reflect"
-	"time"
 
-	"github.com/k5plug/k5plug/conv"
 	"github.com/k5plug/k5plug/krb"
 	"github.com/k5plug/k5plug/profile"
 )
@@ -68,14 +66,7 @@ type Explain struct {
 	Pos    profile.Pos
 }
 
-// Converse is a message for the user.
-type Converse struct {
-	Style   conv.Style
-	Text    string
-	Timeout time.Duration
-}
-
-// Answer is the user's.
+// Answer is the user's, to a conv.Message.
 type Answer struct{ Answer krb.Secret }
 
 // Lookup asks for the values of a key in the profile.
