@@ -11,6 +11,7 @@ import (
 	"path/filepath"
 	"strings"
 
+	"github.com/k5plug/k5plug/internal/atomicfile"
 	"github.com/k5plug/k5plug/internal/textfile"
 )
 
@@ -97,32 +98,18 @@ func parseSecret(text string) ([]byte, error) {
 	return secret, nil
 }
 
-// publish makes a 0600 file appear whole and durably. It links instead of
-// renaming, so that it can never replace a key.
-func publish(path, text string) error {
-	dir := filepath.Dir(path)
-	if err := os.MkdirAll(dir, 0o700); err != nil {
+// publish never replaces a key.
+func publish(path, text string) (err error) {
+	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
 		return err
 	}
-	temp, err := os.CreateTemp(dir, ".k5plug-key-*")
+	file, err := atomicfile.Create(path, 0o600)
 	if err != nil {
 		return err
 	}
-	defer os.Remove(temp.Name())
-	defer temp.Close()
-	if _, err := temp.WriteString(text); err != nil {
+	defer func() { err = errors.Join(err, file.Cleanup()) }()
+	if _, err := file.WriteString(text); err != nil {
 		return err
 	}
-	if err := temp.Sync(); err != nil {
-		return err
-	}
-	if err := os.Link(temp.Name(), path); err != nil {
-		return err
-	}
-	folder, err := os.Open(dir)
-	if err != nil {
-		return err
-	}
-	defer folder.Close()
-	return folder.Sync()
+	return file.Publish()
 }

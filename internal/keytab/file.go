@@ -20,6 +20,8 @@ import (
 	"os"
 	"path/filepath"
 	"syscall"
+
+	"github.com/k5plug/k5plug/internal/atomicfile"
 )
 
 // reserve is the room, in bytes, kept ready for the next principal's keys, so
@@ -140,10 +142,7 @@ func (f *File) prepare() error {
 	// The name must be durable too. A folder that cannot be read or synced is
 	// no reason to refuse a keytab that can be written.
 	if path, err := filepath.EvalSymlinks(f.file.Name()); err == nil {
-		if dir, err := os.Open(filepath.Dir(path)); err == nil {
-			_ = dir.Sync()
-			_ = dir.Close()
-		}
+		_ = atomicfile.SyncFolder(filepath.Dir(path))
 	}
 	return nil
 }

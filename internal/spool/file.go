@@ -14,6 +14,7 @@ import (
 	"slices"
 	"syscall"
 
+	"github.com/k5plug/k5plug/internal/atomicfile"
 	"github.com/k5plug/k5plug/internal/filelock"
 )
 
@@ -68,7 +69,7 @@ func (s *Spool) Create(e Entry, content []byte) (*Held, error) {
 func (s *Spool) settle() error {
 	step()
 	defer step()
-	return syncDir(s.Dir)
+	return atomicfile.SyncFolder(s.Dir)
 }
 
 // open finds an entry's file, in its state or a later one.

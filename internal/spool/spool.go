@@ -17,6 +17,7 @@ import (
 	"sync"
 	"syscall"
 
+	"github.com/k5plug/k5plug/internal/atomicfile"
 	"github.com/k5plug/k5plug/internal/filelock"
 	"github.com/k5plug/k5plug/internal/keys"
 	"github.com/k5plug/k5plug/internal/trust"
@@ -62,7 +63,7 @@ func (s *Spool) Exists() bool {
 // Locked runs f with the folder's lock. It makes the folder if there is none.
 func (s *Spool) Locked(ctx context.Context, f func() error) error {
 	if !s.Exists() {
-		if err := errors.Join(os.MkdirAll(s.Dir, 0o700), syncDir(filepath.Dir(s.Dir))); err != nil {
+		if err := errors.Join(os.MkdirAll(s.Dir, 0o700), atomicfile.SyncFolder(filepath.Dir(s.Dir))); err != nil {
 			return err
 		}
 	}
@@ -79,15 +80,6 @@ func (s *Spool) Locked(ctx context.Context, f func() error) error {
 
 // CheckFolder refuses a folder in which others could plant or remove entries.
 func (s *Spool) CheckFolder() error { return trust.Check(filepath.Join(s.Dir, lockName), trust.Pin{}) }
-
-func syncDir(path string) error {
-	dir, err := os.Open(path)
-	if err != nil {
-		return err
-	}
-	defer dir.Close()
-	return dir.Sync()
-}
 
 // List returns the entries, oldest first, and the names of other files. The
 // caller has the folder's lock.

@@ -8,10 +8,8 @@ import (
 	"io"
 	"io/fs"
 	"os"
-	"path/filepath"
 
-	"github.com/google/renameio/v2"
-
+	"github.com/k5plug/k5plug/internal/atomicfile"
 	"github.com/k5plug/k5plug/internal/wordlist"
 )
 
@@ -24,9 +22,6 @@ type List struct {
 // Compile makes an index of the lists at path, and returns its number of
 // words. Unless it succeeds, it leaves what is at path alone.
 func Compile(ctx context.Context, path string, lists []List) (words int, err error) {
-	if target, err := filepath.EvalSymlinks(path); err == nil {
-		path = target
-	}
 	if err := replaceable(path); err != nil {
 		return 0, err
 	}
@@ -43,16 +38,15 @@ func Compile(ctx context.Context, path string, lists []List) (words int, err err
 			return 0, fmt.Errorf("%s has no words", list.Name)
 		}
 	}
-	out, err := renameio.NewPendingFile(path, renameio.WithTempDir(filepath.Dir(path)),
-		renameio.WithPermissions(0o644), renameio.WithExistingPermissions())
+	out, err := atomicfile.Create(path, 0o644)
 	if err != nil {
-		return 0, fmt.Errorf("writing %s: %w", path, err)
+		return 0, err
 	}
 	defer func() { err = errors.Join(err, out.Cleanup()) }()
 	if words, err = b.Write(out); err != nil || ctx.Err() != nil {
 		return 0, errors.Join(err, ctx.Err())
 	}
-	return words, out.CloseAtomicallyReplace()
+	return words, out.Replace()
 }
 
 // replaceable keeps a slip on the command line from destroying a word list.
