@@ -31,6 +31,7 @@ func Checkers() []Checker {
 	return []Checker{
 		Pwqual(),
 		Pwsync(),
+		Backup(),
 		Policy(),
 		Auth(),
 		Iolog(),

@@ -1,0 +1,155 @@
+// Package archive is the format of a backup: a tar whose last file is a manifest
+// of all the others, with their checksums. docs/backup.md has the format.
+package archive
+
+import (
+	"cmp"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/k5plug/k5plug/interfaces/backup"
+)
+
+const (
+	tag     = "k5plug-backup"
+	version = 1
+)
+
+// A Manifest says what a job saved.
+type Manifest struct {
+	ID, Name string
+	Started  time.Time
+	Base     string // the ID of the job that an incremental one builds on
+	Commands []string
+	Entries  []Entry
+	// Of the base's files, by their keys, those that still are as they were, and those that are gone.
+	Unchanged, Deleted []string
+}
+
+// Level returns the job's level.
+func (m *Manifest) Level() backup.Level {
+	if m.Base != "" {
+		return backup.Incremental
+	}
+	return backup.Full
+}
+
+// An Entry is one file of an archive.
+type Entry struct {
+	backup.File
+	Command int      // the index of the one that saved it
+	Filters []string // the option modules that transformed it, in order
+	Suffix  string
+	Stored  int64 // the length of its data in the archive
+	Sum     [sha256.Size]byte
+
+	header, data int64 // offsets
+}
+
+// Key tells an entry from the others of its job. For a file it is the name.
+func (e *Entry) Key() string {
+	if e.Type == backup.Object {
+		return fmt.Sprint("object", e.Command, e.Name)
+	}
+	return e.Name
+}
+
+// visit names the fields of an entry's line, in order, for reading and for writing.
+func (e *Entry) visit(l *line) {
+	for _, field := range []*string{(*string)(&e.Type), &e.Name, &e.Link, &e.User, &e.Group, &e.Suffix} {
+		l.text(field)
+	}
+	l.sum(&e.Sum)
+	number(l, &e.Stored)
+	number(l, &e.Size)
+	number(l, &e.Command)
+	number(l, &e.Mode)
+	number(l, &e.UID)
+	number(l, &e.GID)
+	l.time(&e.Modified)
+	l.time(&e.Accessed)
+	l.flag(&e.Virtual)
+	list(l, &e.Filters, l.text)
+	list(l, &e.Extents, func(x *backup.Extent) { number(l, &x.Offset); number(l, &x.Size) })
+}
+
+func (m *Manifest) visit(l *line) {
+	l.text(&m.ID)
+	l.text(&m.Name)
+	l.text(&m.Base)
+	l.time(&m.Started)
+	list(l, &m.Commands, l.text)
+}
+
+func (m *Manifest) encode() []byte {
+	l := &line{out: fmt.Appendf(make([]byte, 0, 256*(1+len(m.Entries))), "%s %d\njob", tag, version)}
+	m.visit(l)
+	for i := range m.Entries {
+		l.out = append(l.out, "\nentry"...)
+		m.Entries[i].visit(l)
+	}
+	for i, keys := range [][]string{m.Unchanged, m.Deleted} {
+		for _, key := range keys {
+			l.out = append(l.out, [...]string{"\nunchanged", "\ndeleted"}[i]...)
+			l.text(&key)
+		}
+	}
+	return append(l.out, '\n')
+}
+
+func parseManifest(text string) (*Manifest, error) {
+	first, text, _ := strings.Cut(text, "\n")
+	if format, ok := strings.CutPrefix(first, tag+" "); !ok {
+		return nil, errors.New("its manifest is not one")
+	} else if format != strconv.Itoa(version) {
+		return nil, fmt.Errorf("it has format %.20q, and this release reads %d; upgrade k5plug", format, version)
+	}
+	m, keys, n := &Manifest{}, map[string]bool{}, 1
+	for row := range strings.Lines(text) {
+		n++
+		kind, _, _ := strings.Cut(row, " ")
+		l, key := &line{in: row[len(kind):]}, ""
+		var err error
+		switch {
+		case kind == "job" && n == 2:
+			m.visit(l)
+		case kind == "entry":
+			m.Entries = append(m.Entries, Entry{})
+			e := &m.Entries[len(m.Entries)-1]
+			e.visit(l)
+			key, err = e.Key(), m.check(e)
+		case kind == "unchanged":
+			l.text(&key)
+			m.Unchanged = append(m.Unchanged, key)
+		case kind == "deleted":
+			l.text(&key)
+			m.Deleted = append(m.Deleted, key)
+		default:
+			l.bad = true
+		}
+		if l.bad || l.in != "\n" || keys[key] || m.ID == "" {
+			err = errors.New("it is malformed, or names a file twice")
+		}
+		if keys[key] = true; err != nil {
+			return nil, fmt.Errorf("line %d of its manifest: %w", n, err)
+		}
+	}
+	if m.ID == "" {
+		return nil, errors.New("its manifest names no job")
+	}
+	return m, nil
+}
+
+func (m *Manifest) check(e *Entry) error {
+	var err error
+	if e.Command < 0 || e.Command >= len(m.Commands) || e.Size < 0 || e.Stored < 0 || len(e.Filters) == 0 && e.Stored != e.DataSize() ||
+		len(e.Filters) > 0 && !e.HasData() || len(e.Filters) > 16 || strings.ContainsAny(e.Suffix, "/\x00") || slices.Contains(e.Filters, "") {
+		err = fmt.Errorf("%.200q: its fields contradict each other", e.Name)
+	}
+	return cmp.Or(e.Check(), err)
+}
