@@ -6,6 +6,7 @@ import (
 	"errors"
 
 	"github.com/k5plug/k5plug/interfaces/auth"
+	"github.com/k5plug/k5plug/interfaces/backup"
 	"github.com/k5plug/k5plug/interfaces/group"
 	"github.com/k5plug/k5plug/interfaces/iolog"
 	"github.com/k5plug/k5plug/interfaces/kdb"
@@ -14,6 +15,12 @@ import (
 	"github.com/k5plug/k5plug/interfaces/pwsync"
 	"github.com/k5plug/k5plug/modules/auth/password"
 	"github.com/k5plug/k5plug/modules/auth/totp"
+	"github.com/k5plug/k5plug/modules/backup/age"
+	"github.com/k5plug/k5plug/modules/backup/amanda"
+	"github.com/k5plug/k5plug/modules/backup/bpipe"
+	backupfile "github.com/k5plug/k5plug/modules/backup/file"
+	backupkdb "github.com/k5plug/k5plug/modules/backup/kdb"
+	"github.com/k5plug/k5plug/modules/backup/zstd"
 	groupfile "github.com/k5plug/k5plug/modules/group/file"
 	"github.com/k5plug/k5plug/modules/group/unix"
 	castfile "github.com/k5plug/k5plug/modules/iolog/file"
@@ -48,6 +55,13 @@ func Register(m *pluginmgr.Manager) error {
 
 		pwsync.Interface.Register(m, "ad", ad.InitVT),
 		pwsync.Interface.Register(m, "exec", exec.InitVT),
+
+		backup.Interface.Register(m, "kdb", backupkdb.InitVT),
+		backup.Interface.Register(m, "file", backupfile.InitVT),
+		backup.Interface.Register(m, "bpipe", bpipe.InitVT),
+		backup.Interface.Register(m, "amanda", amanda.InitVT),
+		backup.Interface.Register(m, "zstd", zstd.InitVT),
+		backup.Interface.Register(m, "age", age.InitVT),
 
 		policy.Interface.Register(m, "local", localpolicy.InitVT),
 		policy.Interface.Register(m, "acl", acl.InitVT),

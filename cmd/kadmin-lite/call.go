@@ -42,6 +42,16 @@ func (c *call) value(name string) string {
 	return value
 }
 
+// all returns each value given for an option.
+func (c *call) all(name string) (values []string) {
+	for _, o := range c.options {
+		if o.name == name {
+			values = append(values, o.value)
+		}
+	}
+	return values
+}
+
 func (c *call) lookup(name string) (string, bool) {
 	for _, o := range slices.Backward(c.options) {
 		if o.name == name {

@@ -56,6 +56,7 @@ func TestScripts(t *testing.T) {
 				name, value, _ := strings.Cut(v, "=")
 				env.Setenv(name, value)
 			}
+			env.Setenv("IDENTITY", formatFile("archive-v1.identity"))
 			if _, err := os.Stat(env.Getenv("KRB5_CONFIG")); !errors.Is(err, os.ErrNotExist) {
 				return err
 			}
@@ -77,4 +78,10 @@ func exits(ts *testscript.TestScript, negated bool, args []string) {
 	if strconv.Itoa(status) != args[0] {
 		ts.Fatalf("exit status is %d, not %s", status, args[0])
 	}
+}
+
+// formatFile returns the absolute path of a sample of a stored format.
+func formatFile(name string) string {
+	path, _ := filepath.Abs(filepath.Join("..", "..", "testdata", "formats", name))
+	return path
 }

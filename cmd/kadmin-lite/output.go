@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"os"
 	"strings"
 	"sync"
 
@@ -17,6 +18,7 @@ type output struct {
 	// stdout is buffered and keeps its first error, which the session reports
 	// after each command: a command need not check its writes.
 	stdout     *bufio.Writer
+	file       *os.File // the same, for an archive, which is not recorded
 	toTerminal bool
 
 	mu     sync.Mutex // modules log from their own goroutines

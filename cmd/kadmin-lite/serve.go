@@ -47,17 +47,14 @@ func serveOptions(s *session, c *call) (server.Options, error) {
 	case o.Idle <= 0 || o.Drain <= 0:
 		return o, usagef("-idle and -drain must be at least 1 second")
 	}
-	for _, given := range c.options {
-		if given.name != "-allow" {
-			continue
-		}
-		id := given.value
+	for _, name := range c.all("-allow") {
+		id := name
 		if account, err := user.Lookup(id); err == nil {
 			id = account.Uid
 		}
 		uid, err := strconv.ParseUint(id, 10, 32)
 		if err != nil {
-			return o, usagef("-allow: there is no user %s", given.value)
+			return o, usagef("-allow: there is no user %s", name)
 		}
 		o.Allowed = append(o.Allowed, uint32(uid))
 	}

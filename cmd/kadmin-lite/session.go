@@ -38,8 +38,8 @@ type session struct {
 func newSession(stdin, stdout, stderr *os.File) *session {
 	t := new(transcript)
 	out := &output{
-		stdout:     bufio.NewWriterSize(logged{stdout, t, streamOf(stdout, iolog.Stdout, iolog.TTYOut)}, 32<<10),
-		toTerminal: terminal.Is(stdout), stderr: stderr, transcript: t, stderrStream: streamOf(stderr, iolog.Stderr, iolog.TTYOut),
+		stdout: bufio.NewWriterSize(logged{stdout, t, streamOf(stdout, iolog.Stdout, iolog.TTYOut)}, 32<<10),
+		file:   stdout, toTerminal: terminal.Is(stdout), stderr: stderr, transcript: t, stderrStream: streamOf(stderr, iolog.Stderr, iolog.TTYOut),
 	}
 	return &session{table: commandTable(), in: newInput(stdin, out), out: out, watched: terminal.Is(stderr)}
 }

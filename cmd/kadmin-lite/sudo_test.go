@@ -26,9 +26,7 @@ type sudoer struct {
 
 func newSudoer(t *testing.T, bridge string) *sudoer {
 	peer.Need(t, "sudo")
-	if os.Getuid() != 0 || exec.Command(peer.Need(t, "unshare"), "-m", "true").Run() != nil {
-		peer.Missing(t, "sudo is tested as root, in a mount namespace")
-	}
+	needMounts(t)
 	s := &sudoer{t: t, dir: shortDir(t), home: newHome(t)}
 	s.socket = filepath.Join(s.dir, "socket")
 	s.write("sudo.conf", "Plugin k5plug_policy "+bridge+" socket="+s.socket+"\n")

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/k5plug/k5plug/interfaces/backup"
 	"github.com/k5plug/k5plug/pluginmgr"
 	"github.com/k5plug/k5plug/profile"
 )
@@ -17,7 +18,7 @@ func usagef(format string, args ...any) error { return usageError{fmt.Errorf(for
 // IsConfig reports whether err is the fault of the profile or the command
 // line, as opposed to a refusal or a failure of the operation.
 func IsConfig(err error) bool {
-	return has[usageError](err) || has[*profile.Error](err) || has[*pluginmgr.LoadError](err)
+	return errors.Is(err, backup.ErrUsage) || has[usageError](err) || has[*profile.Error](err) || has[*pluginmgr.LoadError](err)
 }
 
 func has[E error](err error) bool {

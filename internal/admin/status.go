@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/k5plug/k5plug/interfaces/auth"
+	"github.com/k5plug/k5plug/interfaces/backup"
 	"github.com/k5plug/k5plug/interfaces/group"
 	"github.com/k5plug/k5plug/interfaces/iolog"
 	"github.com/k5plug/k5plug/interfaces/kdb"
@@ -27,6 +28,7 @@ func pluggables() []pluggable {
 	return []pluggable{
 		{pwqual.Interface.Name, pwqualStatus},
 		{pwsync.Interface.Name, pwsync.Interface.Status},
+		{backup.Interface.Name, backup.Interface.Status},
 		{policy.Interface.Name, policy.Interface.Status},
 		{auth.Interface.Name, auth.Interface.Status},
 		{iolog.Interface.Name, iolog.Interface.Status},

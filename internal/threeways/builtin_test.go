@@ -14,6 +14,10 @@ import (
 	"github.com/k5plug/k5plug/internal/threeways"
 	"github.com/k5plug/k5plug/modules/auth/password"
 	"github.com/k5plug/k5plug/modules/auth/totp"
+	"github.com/k5plug/k5plug/modules/backup/age"
+	"github.com/k5plug/k5plug/modules/backup/bpipe"
+	backupfile "github.com/k5plug/k5plug/modules/backup/file"
+	"github.com/k5plug/k5plug/modules/backup/zstd"
 	groupfile "github.com/k5plug/k5plug/modules/group/file"
 	"github.com/k5plug/k5plug/modules/group/unix"
 	castfile "github.com/k5plug/k5plug/modules/iolog/file"
@@ -36,6 +40,7 @@ func TestBuiltInModules(t *testing.T) {
 		assert.NilError(t, os.WriteFile(filepath.Join(dir, name), []byte(text), 0o600))
 		return filepath.Join(dir, name)
 	}
+	identity := filepath.Join(testbuild.Root(t), "testdata", "formats", "archive-v1.identity")
 	database := testprofile.Module("kdb", "local", "database = "+dir+"/db")
 	threeways.Run(t,
 		threeways.Module(conformance.Pwqual, "policy", policy.InitVT),
@@ -44,6 +49,10 @@ func TestBuiltInModules(t *testing.T) {
 		threeways.Module(conformance.Pwqual, "princ", princ.InitVT),
 		threeways.Module(conformance.Pwqual, "strength", strength.InitVT, testprofile.Module("pwqual", "strength", "minimum_length = 9")),
 		threeways.Module(conformance.Pwqual, "site", site.InitVT, testprofile.Module("pwqual", "site", "name = conformance")),
+		threeways.Module(conformance.Backup, "file", backupfile.InitVT),
+		threeways.Module(conformance.Backup, "bpipe", bpipe.InitVT),
+		threeways.Module(conformance.Backup, "zstd", zstd.InitVT),
+		threeways.Module(conformance.Backup, "age", age.InitVT, testprofile.Module("backup", "age", "recipient = "+identity, "identity = "+identity)),
 		threeways.Module(conformance.Policy, "local", localpolicy.InitVT),
 		threeways.Module(conformance.Policy, "acl", acl.InitVT, database, testprofile.Module("policy", "acl", "acl_file = "+file("acl", "* il\n"))),
 		threeways.Module(conformance.Policy, "rules", rules.InitVT, database, testprofile.Module("policy", "rules", "allow = %root /bin/true")),

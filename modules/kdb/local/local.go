@@ -12,7 +12,6 @@ import (
 	"sync"
 
 	"github.com/k5plug/k5plug/interfaces/kdb"
-	"github.com/k5plug/k5plug/internal/mitpath"
 	"github.com/k5plug/k5plug/internal/store"
 	"github.com/k5plug/k5plug/krb"
 	"github.com/k5plug/k5plug/pluginmgr"
@@ -122,7 +121,7 @@ func (m *module) open(ctx context.Context, req kdb.OpenRequest) (kdb.Info, error
 }
 
 func (m *module) openDatabase(ctx context.Context, req kdb.OpenRequest) (*database, error) {
-	path, err := m.databasePath(req.Location)
+	path, keyPath, err := store.Locate(m.settings, req.Location)
 	if err != nil {
 		return nil, err
 	}
@@ -133,7 +132,7 @@ func (m *module) openDatabase(ctx context.Context, req kdb.OpenRequest) (*databa
 	m.host.OnClose(s.Close)
 	db := &database{
 		store:  s,
-		master: &masterKey{path: m.settings.String("master_key", s.Path()+".key"), database: s.Path()},
+		master: &masterKey{path: keyPath, database: s.Path()},
 		caller: req.Caller,
 		realm:  m.host.Profile().Section("realms", s.Realm()),
 	}
@@ -142,17 +141,6 @@ func (m *module) openDatabase(ctx context.Context, req kdb.OpenRequest) (*databa
 	}
 	db.keySalts = sync.OnceValues(func() ([]krb.KeySalt, error) { return supportedKeySalts(db.realm, m.host.Logger()) })
 	return db, m.noteUnusedRealm(ctx, s)
-}
-
-func (m *module) databasePath(location string) (string, error) {
-	if path := cmp.Or(location, m.settings.String("database", "")); path != "" {
-		return path, nil
-	}
-	path, err := mitpath.Data("principal.db")
-	if err != nil {
-		return "", fmt.Errorf("no place for the database: %w, or database under [plugins] kdb local", err)
-	}
-	return path, nil
 }
 
 // noteUnusedRealm explains why a database looks empty after a realm was mistyped or changed.

@@ -1,0 +1,78 @@
+// Package file is the backup module for files and folders on disk: file:PATH.
+// The host restores them.
+package file
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"path/filepath"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/k5plug/k5plug/interfaces/backup"
+	"github.com/k5plug/k5plug/pluginmgr"
+)
+
+// InitVT is the module's constructor.
+func InitVT(_ pluginmgr.Host, want pluginmgr.Version, vt *backup.VTable) error {
+	vt.Info = func(context.Context) (backup.Info, error) {
+		return backup.Info{Version: "1", Description: "file:PATH saves a file, or a folder with all that is in it"}, nil
+	}
+	vt.NewJob = func(_ context.Context, job backup.Job) (backup.Instance, error) {
+		in := &instance{job: job, unchanged: map[string]bool{}, names: map[string]string{}}
+		return backup.Instance{
+			Backup:    in.backup,
+			Unchanged: func(_ context.Context, name string) (bool, error) { return in.unchanged[name], nil },
+		}, nil
+	}
+	return want.Require(1)
+}
+
+type instance struct {
+	job       backup.Job
+	unchanged map[string]bool
+	names     map[string]string // of users and groups
+}
+
+type inode struct{ device, number uint64 }
+
+func inodeOf(stat *unix.Stat_t) inode { return inode{uint64(stat.Dev), stat.Ino} } //nolint:unconvert // macOS has another type
+
+func (in *instance) backup(ctx context.Context, c backup.Command) (backup.Files, error) {
+	if c.Arguments == "" {
+		return backup.Files{}, fmt.Errorf("%w: write file:PATH", backup.ErrUsage)
+	}
+	root, err := filepath.Abs(c.Arguments)
+	if err != nil {
+		return backup.Files{}, err
+	}
+	return backup.Iterate(func(yield func(backup.Item, error) bool) {
+		w := &walk{instance: in, ctx: ctx, saved: c.Saved, yield: yield, root: root, leftOut: in.leftOut()}
+		if err := w.visit(unix.AT_FDCWD, root, root); err != nil && !errors.Is(err, errStopped) {
+			yield(backup.Item{}, err)
+		}
+	}), nil
+}
+
+// leftOut returns the files that must not be read, each with what to say of it.
+// A copy of a database in use would be torn, and closing it would drop SQLite's locks.
+func (in *instance) leftOut() map[inode]string {
+	why := map[inode]string{}
+	add := func(path, reason string) {
+		var stat unix.Stat_t
+		if unix.Stat(path, &stat) == nil {
+			why[inodeOf(&stat)] = reason
+		}
+	}
+	for _, path := range in.job.Outputs {
+		add(path, "")
+	}
+	if in.job.Database != "" {
+		add(in.job.Database, "the database, which kdb: saves")
+		add(in.job.Database+"-wal", "")
+		add(in.job.Database+"-shm", "")
+		add(in.job.MasterKey, "the master key, which kdb: saves in an encrypted archive")
+	}
+	return why
+}

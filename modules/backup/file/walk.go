@@ -1,0 +1,170 @@
+package file
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/user"
+	"path"
+	"slices"
+	"strconv"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/k5plug/k5plug/interfaces/backup"
+)
+
+// slack covers a file system whose clock is coarser than ours.
+const slack = 2 * time.Second
+
+var errStopped = errors.New("the host wants no more")
+
+// A walk opens everything from its folder's descriptor and follows no link, so
+// nobody can steer it elsewhere by changing the tree meanwhile.
+type walk struct {
+	*instance
+	ctx     context.Context
+	saved   func(context.Context, string) (bool, error)
+	yield   func(backup.Item, error) bool
+	root    string
+	leftOut map[inode]string
+}
+
+func (w *walk) warnf(format string, args ...any) error {
+	return w.job.Report(w.ctx, backup.Message{Severity: backup.Warning, Text: fmt.Sprintf(format, args...)})
+}
+
+// fault lets a file go that was deleted during the walk.
+func (w *walk) fault(name string, err error) error {
+	if errors.Is(err, unix.ENOENT) && name != w.root {
+		return w.warnf("%s vanished before it was read", name)
+	}
+	return fmt.Errorf("%s: %w", name, err)
+}
+
+func (w *walk) give(f backup.File, data io.Reader) error {
+	if !w.yield(backup.Item{File: f, Data: data}, nil) {
+		return errStopped
+	}
+	return w.ctx.Err()
+}
+
+func (w *walk) visit(dir int, base, name string) error {
+	var stat unix.Stat_t
+	if err := unix.Fstatat(dir, base, &stat, unix.AT_SYMLINK_NOFOLLOW); err != nil {
+		return w.fault(name, err)
+	}
+	if why, omit := w.leftOut[inodeOf(&stat)]; omit && why != "" {
+		return w.warnf("left out %s: it is %s", name, why)
+	} else if omit {
+		return nil
+	}
+	if same, err := w.isUnchanged(name, &stat); same || err != nil {
+		w.unchanged[name] = same
+		return err
+	}
+	switch stat.Mode & unix.S_IFMT {
+	case unix.S_IFDIR:
+		return w.folder(dir, base, w.describe(name, backup.Folder, &stat))
+	case unix.S_IFREG:
+		return w.regular(dir, base, name)
+	case unix.S_IFLNK:
+		return w.symlink(dir, base, w.describe(name, backup.Symlink, &stat))
+	case unix.S_IFIFO:
+		return w.give(w.describe(name, backup.Pipe, &stat), nil)
+	}
+	return w.warnf("left out %s: it is a socket or a device", name)
+}
+
+// isUnchanged never holds for a folder, or for a file with several names, whose
+// names must all be in one archive.
+func (w *walk) isUnchanged(name string, stat *unix.Stat_t) (bool, error) {
+	since := w.job.Since.Add(-slack)
+	if w.job.Level != backup.Incremental || stat.Mode&unix.S_IFMT == unix.S_IFDIR || stat.Nlink > 1 || !time.Unix(stat.Ctim.Unix()).Before(since) {
+		return false, nil
+	}
+	return w.saved(w.ctx, name)
+}
+
+func (w *walk) describe(name string, t backup.Type, stat *unix.Stat_t) backup.File {
+	return backup.File{
+		Name: name, Type: t, Mode: uint32(stat.Mode & 0o7777), UID: stat.Uid, GID: stat.Gid, //nolint:unconvert // macOS has another type
+		User: w.nameOf("u", stat.Uid), Group: w.nameOf("g", stat.Gid), Modified: time.Unix(stat.Mtim.Unix()), Accessed: time.Unix(stat.Atim.Unix()),
+	}
+}
+
+func (w *walk) nameOf(kind string, number uint32) string {
+	id := strconv.FormatUint(uint64(number), 10)
+	name, known := w.names[kind+id]
+	if known {
+		return name
+	}
+	if account, err := user.LookupId(id); kind == "u" && err == nil {
+		name = account.Username
+	} else if group, err := user.LookupGroupId(id); kind == "g" && err == nil {
+		name = group.Name
+	}
+	w.names[kind+id] = name
+	return name
+}
+
+func (w *walk) folder(parent int, base string, f backup.File) error {
+	fd, err := unix.Openat(parent, base, unix.O_DIRECTORY|unix.O_NOFOLLOW|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return w.fault(f.Name, err)
+	}
+	dir := os.NewFile(uintptr(fd), f.Name)
+	defer dir.Close()
+	names, err := dir.Readdirnames(0)
+	if err == nil {
+		err = w.give(f, nil)
+	}
+	slices.Sort(names)
+	for i := 0; i < len(names) && err == nil; i++ {
+		err = w.visit(fd, names[i], path.Join(f.Name, names[i]))
+	}
+	return err
+}
+
+func (w *walk) symlink(dir int, base string, f backup.File) error {
+	target := make([]byte, unix.PathMax)
+	n, err := unix.Readlinkat(dir, base, target)
+	if err != nil {
+		return w.fault(f.Name, err)
+	}
+	if f.Link = string(target[:n]); f.Name == w.root {
+		if err := w.warnf("%s is a symbolic link, and what it points to is not saved", f.Name); err != nil {
+			return err
+		}
+	}
+	return w.give(f, nil)
+}
+
+func (w *walk) regular(dir int, base, name string) error {
+	fd, err := unix.Openat(dir, base, unix.O_NOFOLLOW|unix.O_NONBLOCK|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return w.fault(name, err)
+	}
+	defer unix.Close(fd) //nolint:errcheck // it is only read
+	var stat, after unix.Stat_t
+	if err := unix.Fstat(fd, &stat); err != nil || stat.Mode&unix.S_IFMT != unix.S_IFREG {
+		return w.fault(name, errors.Join(errors.New("it was replaced while it was read"), err))
+	}
+	f := w.describe(name, backup.Regular, &stat)
+	if f.Size = stat.Size; stat.Nlink > 1 {
+		f.Inode = fmt.Sprint(inodeOf(&stat))
+	}
+	if stat.Blocks*512 < stat.Size {
+		f.Extents = findExtents(fd, stat.Size)
+	}
+	if err := w.give(f, newExtentReader(fd, &f)); err != nil {
+		return err
+	}
+	if unix.Fstat(fd, &after) == nil && (after.Mtim != stat.Mtim || after.Size != stat.Size) {
+		return w.warnf("%s changed while it was read", name)
+	}
+	return nil
+}

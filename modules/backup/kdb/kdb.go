@@ -1,0 +1,137 @@
+// Package kdb is the backup module for the local database and its master key.
+package kdb
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"os/user"
+	"path/filepath"
+	"strings"
+	"syscall"
+	"time"
+
+	"github.com/k5plug/k5plug/interfaces/backup"
+	"github.com/k5plug/k5plug/internal/keys"
+	"github.com/k5plug/k5plug/internal/store"
+	"github.com/k5plug/k5plug/pluginmgr"
+)
+
+// databaseObject holds the database's name, which tells it from the key's in a restore.
+const databaseObject = "/database"
+
+// InitVT is the module's constructor.
+func InitVT(_ pluginmgr.Host, want pluginmgr.Version, vt *backup.VTable) error {
+	vt.Info = func(context.Context) (backup.Info, error) {
+		return backup.Info{Version: "1", Example: "kdb:", Description: "kdb: saves the local database and, if the archive is encrypted, its master key"}, nil
+	}
+	vt.NewJob = func(_ context.Context, job backup.Job) (backup.Instance, error) {
+		in := &instance{job: job}
+		return backup.Instance{Event: in.event, Backup: in.backup, Create: in.create}, nil
+	}
+	return want.Require(1)
+}
+
+type instance struct {
+	job      backup.Job
+	database string // in the archive
+}
+
+func (in *instance) sayf(ctx context.Context, severity backup.Severity, format string, args ...any) error {
+	return in.job.Report(ctx, backup.Message{Severity: severity, Text: fmt.Sprintf(format, args...)})
+}
+
+func (in *instance) backup(ctx context.Context, c backup.Command) (backup.Files, error) {
+	if c.Arguments != "" {
+		return backup.Files{}, fmt.Errorf("%w: kdb: takes no arguments; choose a database with -d", backup.ErrUsage)
+	} else if in.job.Database == "" {
+		return backup.Files{}, fmt.Errorf("%w: kdb: is for the local database; save an MIT realm's with bpipe and kdb5_util", backup.ErrUsage)
+	}
+	return backup.Iterate(func(yield func(backup.Item, error) bool) {
+		items, snapshot, err := in.gather(ctx)
+		if snapshot != nil {
+			defer snapshot.Close()
+		}
+		if err != nil {
+			yield(backup.Item{}, err)
+			return
+		}
+		for _, item := range items {
+			if !yield(item, nil) {
+				return
+			}
+		}
+	}), nil
+}
+
+func (in *instance) gather(ctx context.Context) (items []backup.Item, snapshot *os.File, err error) {
+	database, err := describe(in.job.Database)
+	if err != nil {
+		return nil, nil, fmt.Errorf("there is no database to save: %w", err)
+	}
+	snapshot, fingerprint, err := takeSnapshot(ctx, database.Name)
+	if err != nil {
+		return nil, nil, err
+	}
+	info, err := snapshot.Stat()
+	if err != nil {
+		return nil, snapshot, err
+	}
+	database.Size, database.Modified = info.Size(), time.Now()
+	object := backup.File{Name: databaseObject, Type: backup.Object, Size: int64(len(database.Name)), Mode: 0o600, Modified: database.Modified}
+	items = []backup.Item{{File: object, Data: strings.NewReader(database.Name)}}
+	switch master, keyErr := keys.LoadMaster(in.job.MasterKey); {
+	case len(fingerprint) == 0: // no key has been sealed yet
+	case !in.job.Encrypted:
+		err = in.sayf(ctx, backup.Warning, "the archive is not encrypted, so the master key %s is not in it; keep that separately, or add age:RECIPIENT", in.job.MasterKey)
+	case keyErr != nil:
+		err = keyErr
+	case !bytes.Equal(master.Fingerprint(), fingerprint):
+		err = fmt.Errorf("%s is not the master key of %s", in.job.MasterKey, database.Name)
+	default:
+		key, statErr := describe(in.job.MasterKey)
+		text, readErr := os.ReadFile(key.Name)
+		key.Size, key.Secret = int64(len(text)), true
+		items, err = append(items, backup.Item{File: key, Data: bytes.NewReader(text)}), errors.Join(statErr, readErr)
+	}
+	return append(items, backup.Item{File: database, Data: snapshot}), snapshot, err
+}
+
+func describe(path string) (backup.File, error) {
+	info, err := os.Stat(path)
+	if err != nil {
+		return backup.File{}, err
+	}
+	stat := info.Sys().(*syscall.Stat_t)
+	f := backup.File{Name: path, Type: backup.Regular, Mode: uint32(info.Mode() & fs.ModePerm), UID: stat.Uid, GID: stat.Gid, Modified: info.ModTime()}
+	if account, err := user.LookupId(fmt.Sprint(stat.Uid)); err == nil {
+		f.User = account.Username
+	}
+	if group, err := user.LookupGroupId(fmt.Sprint(stat.Gid)); err == nil {
+		f.Group = group.Name
+	}
+	return f, nil
+}
+
+// takeSnapshot returns a copy that has no name, and the fingerprint of its master key.
+func takeSnapshot(ctx context.Context, path string) (snapshot *os.File, fingerprint []byte, err error) {
+	dir, err := os.MkdirTemp("", "k5plug-kdb")
+	if err != nil {
+		return nil, nil, err
+	}
+	defer os.RemoveAll(dir) //nolint:errcheck // what is left is private
+	db, err := store.Open(ctx, path, "")
+	if err != nil {
+		return nil, nil, err
+	}
+	if err = db.CopyTo(ctx, filepath.Join(dir, "copy")); err == nil {
+		err = db.View(ctx, func(tx store.Tx) (err error) { fingerprint, err = tx.MasterFingerprint(); return err })
+	}
+	if err = errors.Join(err, db.Close()); err == nil {
+		snapshot, err = os.Open(filepath.Join(dir, "copy"))
+	}
+	return snapshot, fingerprint, err
+}

@@ -1,0 +1,95 @@
+package kdb
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"io/fs"
+	"os"
+	"time"
+
+	"github.com/k5plug/k5plug/interfaces/backup"
+	"github.com/k5plug/k5plug/internal/atomicfile"
+	"github.com/k5plug/k5plug/internal/store"
+)
+
+func (in *instance) event(_ context.Context, e backup.Event) error {
+	if e.Type == backup.RestoreObject && e.Name == databaseObject {
+		in.database = string(e.Object)
+	}
+	return nil
+}
+
+func (in *instance) create(ctx context.Context, r backup.Restore) (backup.Target, error) {
+	stat := os.Lstat
+	if in.job.Where == "" {
+		stat = os.Stat // the live one may be behind a link
+	}
+	info, err := stat(r.Path)
+	switch isDatabase := r.File.Name == in.database; {
+	case err == nil && in.job.Replace != backup.Always:
+		return backup.Target{Action: backup.Skipped}, in.sayf(ctx, backup.Warning, "%s exists, and is replaced only with -replace always", r.Path)
+	case err != nil && !errors.Is(err, fs.ErrNotExist):
+		return backup.Target{}, err
+	case (err != nil || !info.Mode().IsRegular()) && isDatabase:
+		return backup.Target{Action: backup.LeaveToHost}, dropJournal(r.Path)
+	case err != nil || !info.Mode().IsRegular():
+		return backup.Target{Action: backup.LeaveToHost}, nil
+	case isDatabase:
+		return in.replace(r.Path, in.replaceDatabase)
+	}
+	return in.replace(r.Path, in.replaceKey)
+}
+
+// dropJournal keeps SQLite from applying a lost database's log to another.
+func dropJournal(path string) (err error) {
+	for _, suffix := range []string{"-wal", "-shm", "-journal"} {
+		if failure := os.Remove(path + suffix); !errors.Is(failure, fs.ErrNotExist) {
+			err = errors.Join(err, failure)
+		}
+	}
+	return err
+}
+
+func (in *instance) replace(path string, commit func(context.Context, string, *atomicfile.File) error) (backup.Target, error) {
+	file, err := atomicfile.Create(path, 0o600)
+	return backup.Target{
+		Action: backup.Extract, Data: file,
+		Commit: func(ctx context.Context) error { return commit(ctx, path, file) },
+		Close:  func(context.Context) error { return file.Cleanup() },
+	}, err
+}
+
+func (in *instance) replaceDatabase(ctx context.Context, path string, restored *atomicfile.File) error {
+	db, err := store.Open(ctx, path, "")
+	if err == nil {
+		err = errors.Join(db.ReplaceWith(ctx, restored.Name()), db.Close())
+	}
+	// What SQLite cannot open, no other process is using.
+	if errors.Is(err, store.ErrDamaged) || errors.Is(err, store.ErrForeign) && db == nil {
+		if err = errors.Join(in.setAside(ctx, path), dropJournal(path)); err == nil {
+			err = restored.Replace()
+		}
+	}
+	return err
+}
+
+// replaceKey keeps a key that differs, since other backups may need it.
+func (in *instance) replaceKey(ctx context.Context, path string, restored *atomicfile.File) error {
+	old, oldErr := os.ReadFile(path)
+	saved, err := os.ReadFile(restored.Name())
+	if err = errors.Join(oldErr, err); err != nil || bytes.Equal(old, saved) {
+		return err
+	} else if err := in.setAside(ctx, path); err != nil {
+		return err
+	}
+	return restored.Replace()
+}
+
+func (in *instance) setAside(ctx context.Context, path string) error {
+	aside := path + ".replaced-" + time.Now().UTC().Format("20060102T150405Z")
+	if err := os.Link(path, aside); err != nil {
+		return err
+	}
+	return in.sayf(ctx, backup.Warning, "what was in %s is kept as %s", path, aside)
+}
