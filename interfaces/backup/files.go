@@ -1,13 +1,11 @@
 package backup
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
 	"io"
 	"iter"
-	"sync"
 )
 
 // Files are a command's. They come in batches, so that a module in another
@@ -29,58 +27,6 @@ type Batch struct {
 type Item struct {
 	File
 	Data io.Reader
-}
-
-// A batch of small files is one chunk of a program's stream, and their names fit in a message.
-const (
-	smallFile  = 64 << 10
-	batchData  = 256<<10 - smallFile
-	batchNames = 64 << 10
-	fileNames  = 128 // what a file's other fields count as
-)
-
-// Iterate returns the Files of a sequence. An error ends it, and fails the job.
-func Iterate(items iter.Seq2[Item, error]) Files {
-	next, stop := iter.Pull2(items)
-	var mu sync.Mutex
-	var small []byte
-	return Files{
-		Next: func(ctx context.Context) (b Batch, _ error) {
-			mu.Lock()
-			defer mu.Unlock()
-			var large io.Reader = bytes.NewReader(nil)
-			small = small[:0]
-			for names := 0; len(small) < batchData && names < batchNames; {
-				item, err, more := next()
-				if err != nil {
-					return Batch{}, err
-				} else if !more {
-					break
-				}
-				b.Files, names = append(b.Files, item.File), names+len(item.Name)+len(item.Link)+fileNames*(1+len(item.Extents))
-				size := item.DataSize()
-				if size < 0 || size > smallFile {
-					large = item.Data
-					break
-				}
-				if small == nil {
-					small = make([]byte, 0, batchData+smallFile)
-				}
-				if _, err := io.ReadFull(item.Data, small[len(small):len(small)+int(size)]); err != nil {
-					return Batch{}, fmt.Errorf("%s: %w", item.Name, shortened(err))
-				}
-				small = small[:len(small)+int(size)]
-			}
-			b.Data = io.NopCloser(io.MultiReader(bytes.NewReader(small), large))
-			return b, ctx.Err()
-		},
-		Close: func(context.Context) error {
-			mu.Lock()
-			defer mu.Unlock()
-			stop()
-			return nil
-		},
-	}
 }
 
 var errShort = errors.New("it became shorter while it was read")

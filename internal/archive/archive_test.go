@@ -82,7 +82,7 @@ func TestManifestsThatAreRefused(t *testing.T) {
 		{" 4096 4", " 8999 4"}:                   "extents",
 		{"backup 1", "backup 2"}:                 "upgrade k5plug",
 	} {
-		_, err := parseManifest(strings.Replace(string(a.encode()), change[0], change[1], 1))
+		_, err := parseManifest(strings.Replace(string(a.encode(nil)), change[0], change[1], 1))
 		assert.ErrorContains(t, err, want)
 	}
 }
@@ -90,15 +90,15 @@ func TestManifestsThatAreRefused(t *testing.T) {
 func FuzzManifest(f *testing.F) {
 	a, err := verify(sample(f))
 	assert.NilError(f, err)
-	f.Add(string(a.encode()))
+	f.Add(string(a.encode(nil)))
 	f.Fuzz(func(t *testing.T, text string) {
 		m, err := parseManifest(text)
 		if err != nil {
 			return
 		}
 		m.layOut(1 << 40)
-		again, err := parseManifest(string(m.encode()))
+		again, err := parseManifest(string(m.encode(nil)))
 		assert.NilError(t, err)
-		assert.Equal(t, string(again.encode()), string(m.encode()))
+		assert.Equal(t, string(again.encode(nil)), string(m.encode(nil)))
 	})
 }

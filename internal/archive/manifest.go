@@ -78,6 +78,12 @@ func (e *Entry) visit(l *line) {
 	list(l, &e.Extents, func(x *backup.Extent) { number(l, &x.Offset); number(l, &x.Size) })
 }
 
+func (e *Entry) appendLine(b []byte) []byte {
+	l := line{out: append(b, "\nentry"...)}
+	e.visit(&l)
+	return l.out
+}
+
 func (m *Manifest) visit(l *line) {
 	l.text(&m.ID)
 	l.text(&m.Name)
@@ -86,13 +92,14 @@ func (m *Manifest) visit(l *line) {
 	list(l, &m.Commands, l.text)
 }
 
-func (m *Manifest) encode() []byte {
-	l := &line{out: fmt.Appendf(make([]byte, 0, 256*(1+len(m.Entries))), "%s %d\njob", tag, version)}
+// encode returns the manifest's text, with the lines of further entries after its own.
+func (m *Manifest) encode(entries []byte) []byte {
+	l := &line{out: fmt.Appendf(make([]byte, 0, len(entries)+4096), "%s %d\njob", tag, version)}
 	m.visit(l)
 	for i := range m.Entries {
-		l.out = append(l.out, "\nentry"...)
-		m.Entries[i].visit(l)
+		l.out = m.Entries[i].appendLine(l.out)
 	}
+	l.out = append(l.out, entries...)
 	for i, keys := range [][]string{m.Unchanged, m.Deleted} {
 		for _, key := range keys {
 			l.out = append(l.out, [...]string{"\nunchanged", "\ndeleted"}[i]...)
@@ -109,7 +116,8 @@ func parseManifest(text string) (*Manifest, error) {
 	} else if format != strconv.Itoa(version) {
 		return nil, fmt.Errorf("it has format %.20q, and this release reads %d; upgrade k5plug", format, version)
 	}
-	m, keys, n := &Manifest{}, map[string]bool{}, 1
+	entries := strings.Count(text, "\nentry \"")
+	m, keys, n := &Manifest{Entries: make([]Entry, 0, min(entries, len(text)/100))}, make(map[string]bool, min(entries, len(text)/100)), 1
 	for row := range strings.Lines(text) {
 		n++
 		kind, _, _ := strings.Cut(row, " ")

@@ -3,6 +3,7 @@ package archive
 import (
 	"bufio"
 	"crypto/sha256"
+	"errors"
 	"fmt"
 	"hash"
 	"io"
@@ -23,8 +24,9 @@ const (
 type Writer struct {
 	Manifest
 
-	out  *bufio.Writer
-	hash hash.Hash
+	out   *bufio.Writer
+	hash  hash.Hash
+	lines []byte // those of the entries, which take less memory so
 }
 
 // NewWriter starts an archive for a job.
@@ -57,7 +59,7 @@ func (w *Writer) Add(e Entry, data io.Reader) error {
 		left -= int64(len(part))
 	}
 	w.hash.Sum(e.Sum[:0])
-	w.Entries = append(w.Entries, e)
+	w.lines = e.appendLine(w.lines)
 	return w.zeros(padding(e.Stored))
 }
 
@@ -73,9 +75,9 @@ func (m *Manifest) ownEntry(size int64) *Entry {
 
 // Close writes the manifest, which makes the archive whole.
 func (w *Writer) Close() error {
-	text := w.encode()
+	text := w.encode(w.lines)
 	if len(text) > maxManifest {
-		return fmt.Errorf("the manifest of %d files is past the limit of 1 GiB; divide the job", len(w.Entries))
+		return errors.New("the manifest is past the limit of 1 GiB; divide the job")
 	}
 	text = fmt.Appendf(text, trailerFormat, len(text), sha256.Sum256(text))
 	_, _ = w.out.Write(w.ownEntry(int64(len(text))).appendHeader(nil))

@@ -22,13 +22,16 @@ type saver struct {
 
 	earlier map[string]bool // the keys of the base's files
 	met     map[string]bool // those of this job's; false if it was skipped
-	inodes  map[string]int  // the entry that has the data
+	inodes  map[string]holder
 }
+
+// A holder is the entry that has the data of a file with several names.
+type holder struct{ name, suffix string }
 
 // Backup writes an archive: a full one, or with a base an incremental one. Data
 // of unknown size waits in the folder scratchDir. After an error the output is of no use.
 func Backup(ctx context.Context, o Options, out io.Writer, base *Input, scratchDir string) (Report, error) {
-	s := &saver{job: job{Options: o}, scratch: scratch.Buffer{Dir: scratchDir}, earlier: map[string]bool{}, met: map[string]bool{}, inodes: map[string]int{}}
+	s := &saver{job: job{Options: o}, scratch: scratch.Buffer{Dir: scratchDir}, earlier: map[string]bool{}, met: map[string]bool{}, inodes: map[string]holder{}}
 	defer s.scratch.Reset()
 	m := archive.Manifest{ID: rand.Text(), Name: o.Job.Name, Started: time.Now()}
 	if base != nil {
@@ -98,10 +101,7 @@ func (s *saver) save(ctx context.Context, e archive.Entry, data io.Reader) (err 
 	}
 	in := &meter{ctx: ctx, job: &s.job, Reader: data}
 	if first, linked := s.inodes[e.Inode]; linked {
-		target := &s.out.Entries[first]
-		e.Type, e.Link, e.Suffix, e.Size, e.Extents, e.Filters = backup.HardLink, target.Name, target.Suffix, 0, nil, nil
-	} else if e.Inode != "" && e.Type == backup.Regular {
-		s.inodes[e.Inode] = len(s.out.Entries)
+		e.Type, e.Link, e.Suffix, e.Extents, e.Filters = backup.HardLink, first.name, first.suffix, nil, nil
 	}
 	if !e.HasData() {
 		e.Size = 0
@@ -111,6 +111,9 @@ func (s *saver) save(ctx context.Context, e archive.Entry, data io.Reader) (err 
 	}
 	if err == nil {
 		err = s.out.Add(e, data)
+	}
+	if e.Inode != "" && e.Type == backup.Regular {
+		s.inodes[e.Inode] = holder{e.Name, e.Suffix}
 	}
 	s.count(func(r *Report) { r.Files, r.Bytes = r.Files+1, r.Bytes+in.total })
 	return err

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"context"
+	"errors"
 	"io"
 	"slices"
 	"strings"
@@ -97,16 +98,18 @@ func (r *restorer) restoreAll(ctx context.Context) error {
 				plain = append(plain, e)
 			}
 		}
+		slices.SortFunc(folders, func(a, b *archive.Entry) int { return cmp.Compare(a.Name, b.Name) }) // commands may overlap in any order
+		r.tree.Stage()
 		r.restoreEach(ctx, l, r.tree, folders)
 		err := inParallel(ctx, plain, func(ctx context.Context, part []*archive.Entry) error {
-			tree, err := unpack.Open(r.Job.Where, r.Job.Replace)
+			tree, err := r.tree.Fork()
 			if err == nil {
 				defer tree.Close()
 				r.restoreEach(ctx, l, tree, part)
 			}
 			return err
 		})
-		if err != nil {
+		if err = errors.Join(err, r.tree.Publish()); err != nil {
 			return err
 		}
 		r.restoreEach(ctx, l, r.tree, others)

@@ -43,6 +43,7 @@ func NewDomain(t testing.TB) *Domain {
 	d := &Domain{Host: fmt.Sprintf("127.%d.%d.%d", 64+rand.IntN(64), rand.IntN(256), 1+rand.IntN(254)), Dir: dir, Keytab: dir + "/sync.keytab", t: t}
 	t.Cleanup(func() { d.Stop(); assert.Check(t, os.RemoveAll(dir)) })
 	assert.NilError(t, errors.Join(os.Mkdir(dir+"/etc", 0o700), os.WriteFile(dir+"/etc/smb.conf", nil, 0o600)))
+	assert.NilError(t, os.WriteFile(dir+"/krb5.conf", []byte("[libdefaults]\ndns_lookup_kdc = false\n"+d.Realms()), 0o600))
 	args := []string{"domain", "provision", "--targetdir=" + dir, "--realm=AD.TEST", "--domain=AD", "--server-role=dc",
 		"--dns-backend=NONE", "--host-name=dc1", "--host-ip=127.0.0.1", "--adminpass=Unused-password-1"}
 	for _, option := range []string{"interfaces=" + d.Host + "/8", "bind interfaces only=yes", "server services=ldap kdc",
@@ -54,7 +55,6 @@ func NewDomain(t testing.TB) *Domain {
 	d.Tool("group", "addmembers", "Domain Admins", "sync")
 	d.Tool("domain", "exportkeytab", d.Keytab, "--principal=sync@AD.TEST")
 	d.Tool("spn", "add", "ldap/"+d.Host, "DC1$")
-	assert.NilError(t, os.WriteFile(dir+"/krb5.conf", []byte("[libdefaults]\ndns_lookup_kdc = false\n"+d.Realms()), 0o600))
 	return d
 }
 
@@ -66,7 +66,9 @@ func (d *Domain) Realms() string {
 // Tool runs samba-tool on the domain's files, and returns what it printed.
 func (d *Domain) Tool(args ...string) string {
 	d.t.Helper()
-	out, err := exec.Command(Need(d.t, "samba-tool"), append(args, "-s", d.Dir+"/etc/smb.conf")...).CombinedOutput()
+	cmd := exec.Command(Need(d.t, "samba-tool"), append(args, "-s", d.Dir+"/etc/smb.conf")...)
+	cmd.Env = append(cmd.Environ(), "KRB5_CONFIG="+d.Dir+"/krb5.conf")
+	out, err := cmd.CombinedOutput()
 	assert.NilError(d.t, err, "%s", out)
 	return string(out)
 }

@@ -40,7 +40,13 @@ func (o owners) of(f *backup.File) (uid, gid int) {
 func (o owners) apply(fd int, f *backup.File) error {
 	uid, gid := o.of(f)
 	mode := f.Mode
-	if !o.settable() {
+	// Asking costs far less than a change, which goes through the journal.
+	var stat unix.Stat_t
+	if unix.Fstat(fd, &stat) == nil && int(stat.Uid) == uid && int(stat.Gid) == gid {
+		if uint32(stat.Mode&0o7777) == mode { //nolint:unconvert // macOS has another type
+			return nil
+		}
+	} else if !o.settable() {
 		// The file becomes this user's, and must not run with rights that it never had.
 		if uid != os.Geteuid() {
 			mode &^= unix.S_ISUID

@@ -42,6 +42,13 @@ func (t *Tree) put(dir int, name string, f *backup.File, write func(io.Writer) e
 	if f.Name == "/" {
 		return Shared, nil
 	}
+	if t.hidden > 0 && f.Type == backup.Regular {
+		_, err := t.create(dir, name, f, write, false)
+		if err != nil {
+			_ = unix.Unlinkat(dir, name, 0)
+		}
+		return Made, err
+	}
 	var old unix.Stat_t
 	err := unix.Fstatat(dir, name, &old, unix.AT_SYMLINK_NOFOLLOW)
 	exists, wasFolder := err == nil, err == nil && old.Mode&unix.S_IFMT == unix.S_IFDIR
@@ -57,10 +64,16 @@ func (t *Tree) put(dir int, name string, f *backup.File, write func(io.Writer) e
 		return Kept, nil
 	case f.Type == backup.Folder && exists:
 		return Made, cmp.Or(unix.Unlinkat(dir, name, 0), unix.Mkdirat(dir, name, 0o700))
+	case f.Type == backup.Folder && t.staged != nil && t.hidden == 0:
+		temp := tempName()
+		if err = unix.Mkdirat(dir, temp, 0o700); err == nil {
+			t.staged[f.Name] = temp
+		}
+		return Made, err
 	case f.Type == backup.Folder:
 		return Made, unix.Mkdirat(dir, name, 0o700)
 	}
-	if dir, err = t.create(dir, f, write, exists); err == nil && wasFolder {
+	if dir, err = t.create(dir, t.temp, f, write, exists); err == nil && wasFolder {
 		err = unix.Unlinkat(dir, name, unix.AT_REMOVEDIR) // which takes only an empty one
 	}
 	if err == nil {
@@ -77,26 +90,30 @@ func (t *Tree) replaces(ours, theirs time.Time) bool {
 	return t.replace == backup.Always || t.replace == backup.IfNewer && ours.After(theirs) || t.replace == backup.IfOlder && ours.Before(theirs)
 }
 
-// create makes the file under the temporary name, and returns its folder, which may have been opened again.
-func (t *Tree) create(dir int, f *backup.File, write func(io.Writer) error, durable bool) (_ int, err error) {
+// create makes the file under a name that is free, and returns its folder, which may have been opened again.
+func (t *Tree) create(dir int, name string, f *backup.File, write func(io.Writer) error, durable bool) (_ int, err error) {
 	switch f.Type {
 	case backup.HardLink:
-		return t.link(f)
+		return t.link(name, f)
 	case backup.Symlink:
-		if err = unix.Symlinkat(f.Link, dir, t.temp); err == nil && t.owners.settable() {
+		if err = unix.Symlinkat(f.Link, dir, name); err == nil && t.owners.settable() {
 			uid, gid := t.owners.of(f)
-			err = unix.Fchownat(dir, t.temp, uid, gid, unix.AT_SYMLINK_NOFOLLOW)
+			err = unix.Fchownat(dir, name, uid, gid, unix.AT_SYMLINK_NOFOLLOW)
 		}
-		return dir, cmp.Or(err, setTimes(dir, t.temp, f))
+		return dir, cmp.Or(err, setTimes(dir, name, f))
 	}
 	flags := unix.O_WRONLY | unix.O_CREAT | unix.O_EXCL
 	if f.Type == backup.Pipe {
 		flags, durable = unix.O_RDONLY|unix.O_NONBLOCK, false
-		if err := mkfifoat(dir, t.temp, t.Path(path.Dir(f.Name))); err != nil {
+		if err := mkfifoat(dir, name, t.Path(path.Dir(f.Name))); err != nil {
 			return dir, err
 		}
 	}
-	fd, err := unix.Openat(dir, t.temp, flags|unix.O_NOFOLLOW|unix.O_CLOEXEC, 0o600)
+	mode := uint32(0o600)
+	if t.hidden > 0 {
+		mode = f.Mode & 0o777 // the folder is private
+	}
+	fd, err := unix.Openat(dir, name, flags|unix.O_NOFOLLOW|unix.O_CLOEXEC, mode)
 	if err != nil {
 		return dir, err
 	}
@@ -109,10 +126,10 @@ func (t *Tree) create(dir int, f *backup.File, write func(io.Writer) error, dura
 	if err = cmp.Or(err, t.owners.apply(fd, f)); err == nil && durable {
 		err = unix.Fsync(fd) // a crash must not trade the old file for an empty one
 	}
-	return dir, cmp.Or(err, unix.Close(fd), setTimes(dir, t.temp, f))
+	return dir, cmp.Or(err, unix.Close(fd), setTimes(dir, name, f))
 }
 
-func (t *Tree) link(f *backup.File) (int, error) {
+func (t *Tree) link(name string, f *backup.File) (int, error) {
 	from, err := t.enter(path.Dir(f.Link))
 	if err == nil {
 		from, err = unix.FcntlInt(uintptr(from), unix.F_DUPFD_CLOEXEC, 0)
@@ -125,7 +142,7 @@ func (t *Tree) link(f *backup.File) (int, error) {
 	if err != nil {
 		return -1, err
 	}
-	return dir, unix.Linkat(from, path.Base(f.Link), dir, t.temp, 0)
+	return dir, unix.Linkat(from, path.Base(f.Link), dir, name, 0)
 }
 
 // Finish gives a folder its attributes, once all that is in it has been put.

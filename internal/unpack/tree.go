@@ -3,6 +3,7 @@
 package unpack
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -26,6 +27,10 @@ type Tree struct {
 	// The folders from the root down to the one last used, which stay open.
 	names []string
 	fds   []int
+
+	// New folders have a temporary name until Publish, so that the files in them need none.
+	staged map[string]string // nil unless the tree stages
+	hidden int               // how many of the open folders lead to a staged one, or 0
 }
 
 // Open returns the tree under where, which is made if it is missing. Under it no
@@ -48,6 +53,35 @@ func (t *Tree) Close() {
 	_ = unix.Close(t.fds[0])
 }
 
+// Stage makes the folders that Put creates, and all that is put in them, appear only at [Tree.Publish].
+func (t *Tree) Stage() { t.staged = map[string]string{} }
+
+// Fork returns the same tree for another goroutine. Neither may put folders until it is closed.
+func (t *Tree) Fork() (*Tree, error) {
+	other, err := Open(t.where, t.replace)
+	if err == nil {
+		other.staged = t.staged
+	}
+	return other, err
+}
+
+// Publish gives the staged folders their names.
+func (t *Tree) Publish() (err error) {
+	staged := t.staged
+	t.climb(0)
+	t.staged = nil
+	for name, temp := range staged {
+		dir, failure := t.enter(path.Dir(name))
+		if failure == nil {
+			failure = unix.Renameat(dir, temp, dir, path.Base(name))
+		}
+		if failure != nil {
+			err = errors.Join(err, fmt.Errorf("%s was restored as %s: %w", t.Path(name), temp, failure))
+		}
+	}
+	return err
+}
+
 // Path returns the place of a file on disk.
 func (t *Tree) Path(name string) string { return filepath.Join(t.where, name) }
 
@@ -62,6 +96,9 @@ func (t *Tree) climb(depth int) {
 		_ = unix.Close(fd)
 	}
 	t.names, t.fds = t.names[:depth], t.fds[:depth+1]
+	if depth < t.hidden {
+		t.hidden = 0
+	}
 }
 
 // enter returns a folder's descriptor, which lasts until the next call.
@@ -75,19 +112,23 @@ func (t *Tree) enter(folder string) (int, error) {
 			continue
 		}
 		t.climb(depth - 1)
-		parent := t.fds[depth-1]
-		fd, err := unix.Openat(parent, name, flags, 0)
+		parent, whole := t.fds[depth-1], path.Join("/", path.Join(t.names...), name)
+		temp, staged := t.staged[whole]
+		fd, err := unix.Openat(parent, cmp.Or(temp, name), flags, 0)
 		if errors.Is(err, unix.ENOENT) {
 			if err = unix.Mkdirat(parent, name, 0o755); err == nil || errors.Is(err, unix.EEXIST) {
 				fd, err = unix.Openat(parent, name, flags, 0)
 			}
 		}
-		if place := t.Path("/" + path.Join(path.Join(t.names...), name)); errors.Is(err, unix.ELOOP) || errors.Is(err, unix.ENOTDIR) {
-			return 0, fmt.Errorf("%s is a link or a file, and not a folder", place)
+		if errors.Is(err, unix.ELOOP) || errors.Is(err, unix.ENOTDIR) {
+			return 0, fmt.Errorf("%s is a link or a file, and not a folder", t.Path(whole))
 		} else if err != nil {
-			return 0, fmt.Errorf("%s: %w", place, err)
+			return 0, fmt.Errorf("%s: %w", t.Path(whole), err)
+		} else if staged {
+			t.hidden = depth
 		}
 		t.names, t.fds = append(t.names, name), append(t.fds, fd)
 	}
+	t.climb(depth)
 	return t.fds[depth], nil
 }
