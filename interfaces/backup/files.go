@@ -122,7 +122,7 @@ func (s *section) Read(p []byte) (n int, err error) {
 			s.left -= int64(n)
 		}
 		switch {
-		case err == io.EOF && s.left <= 0: //nolint:errorlint // only this very value is the end of a stream
+		case err == io.EOF && s.left <= 0: // only this very value is the end of a stream
 			s.left = 0
 			return nil
 		case err != nil && s.left > 0:

@@ -47,7 +47,7 @@ func newReading(o Options, kind backup.Kind, inputs []Input) (*reading, error) {
 		if err != nil {
 			return nil, err
 		} else if n := len(r.chain); n > 0 && r.chain[n-1].Base != a.ID {
-			return nil, fmt.Errorf("%w: %s does not build on %s; give the full backup first, and then each incremental one", backup.ErrUsage, r.chain[n-1].Input.Name, in.Name)
+			return nil, fmt.Errorf("%w: %s does not build on %s; give the full backup first, and then each incremental one", backup.ErrUsage, r.chain[n-1].Name, in.Name)
 		}
 		r.chain = append(r.chain, link{Input: in, Archive: a})
 	}

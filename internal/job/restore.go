@@ -133,7 +133,7 @@ func (r *restorer) sumUp() {
 	}
 	if oldest := r.chain[len(r.chain)-1]; oldest.Base != "" {
 		r.sayf(backup.Warning, "%s is incremental: %d unchanged files are in earlier archives, and no deleted file is removed; give the whole chain, with -i for each",
-			oldest.Input.Name, report.Unchanged)
+			oldest.Name, report.Unchanged)
 	}
 }
 

@@ -58,7 +58,8 @@ func (t *Tree) put(dir int, name string, f *backup.File, write func(io.Writer) e
 	case wasFolder && f.Type == backup.Folder && keep:
 		return Shared, nil
 	case wasFolder && f.Type == backup.Folder:
-		_ = unix.Fchmodat(dir, name, uint32(old.Mode&0o7777|0o700), unix.AT_SYMLINK_NOFOLLOW) // or else writing into it fails, and says why
+		mode := uint32(old.Mode&0o7777 | 0o700)                      //nolint:unconvert // macOS has another type
+		_ = unix.Fchmodat(dir, name, mode, unix.AT_SYMLINK_NOFOLLOW) // or else writing into it fails, and says why
 		return Made, nil
 	case keep:
 		return Kept, nil
@@ -137,7 +138,7 @@ func (t *Tree) link(name string, f *backup.File) (int, error) {
 	if err != nil {
 		return -1, err
 	}
-	defer unix.Close(from) //nolint:errcheck // it was only read
+	defer unix.Close(from)
 	dir, err := t.enter(path.Dir(f.Name))
 	if err != nil {
 		return -1, err

@@ -148,7 +148,7 @@ func (w *walk) regular(dir int, base, name string) error {
 	if err != nil {
 		return w.fault(name, err)
 	}
-	defer unix.Close(fd) //nolint:errcheck // it is only read
+	defer unix.Close(fd)
 	var stat, after unix.Stat_t
 	if err := unix.Fstat(fd, &stat); err != nil || stat.Mode&unix.S_IFMT != unix.S_IFREG {
 		return w.fault(name, errors.Join(errors.New("it was replaced while it was read"), err))

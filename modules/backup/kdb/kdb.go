@@ -122,7 +122,7 @@ func takeSnapshot(ctx context.Context, path string) (snapshot *os.File, fingerpr
 	if err != nil {
 		return nil, nil, err
 	}
-	defer os.RemoveAll(dir) //nolint:errcheck // what is left is private
+	defer os.RemoveAll(dir)
 	db, err := store.Open(ctx, path, "")
 	if err != nil {
 		return nil, nil, err

@@ -26,14 +26,16 @@ func (in *instance) create(ctx context.Context, r backup.Restore) (backup.Target
 		stat = os.Stat // the live one may be behind a link
 	}
 	info, err := stat(r.Path)
-	switch isDatabase := r.File.Name == in.database; {
-	case err == nil && in.job.Replace != backup.Always:
-		return backup.Target{Action: backup.Skipped}, in.sayf(ctx, backup.Warning, "%s exists, and is replaced only with -replace always", r.Path)
-	case err != nil && !errors.Is(err, fs.ErrNotExist):
+	exists := err == nil
+	if !exists && !errors.Is(err, fs.ErrNotExist) {
 		return backup.Target{}, err
-	case (err != nil || !info.Mode().IsRegular()) && isDatabase:
+	}
+	switch isDatabase, live := r.File.Name == in.database, exists && info.Mode().IsRegular(); {
+	case exists && in.job.Replace != backup.Always:
+		return backup.Target{Action: backup.Skipped}, in.sayf(ctx, backup.Warning, "%s exists, and is replaced only with -replace always", r.Path)
+	case !live && isDatabase:
 		return backup.Target{Action: backup.LeaveToHost}, dropJournal(r.Path)
-	case err != nil || !info.Mode().IsRegular():
+	case !live:
 		return backup.Target{Action: backup.LeaveToHost}, nil
 	case isDatabase:
 		return in.replace(r.Path, in.replaceDatabase)
