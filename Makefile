@@ -1,6 +1,6 @@
 GO ?= go
 
-.PHONY: all examples test lint bench clean
+.PHONY: all dist cross test lint bench clean
 
 BUILD ?= build
 CFLAGS ?= -O2 -g -D_FORTIFY_SOURCE=2 -fstack-protector-strong
@@ -21,8 +21,16 @@ $(BUILD)/k5plug-sudo.so: bridge/sudo.c bridge/wire.c bridge/wire.h
 	@mkdir -p $(BUILD)
 	$(BRIDGE)
 
-examples:
-	$(GO) build -buildmode=plugin -o build/site.so ./examples/site/plugin
+# The packages need both bridges. With -trimpath, a Go plugin can be built for them on any machine.
+dist: $(BUILD)/k5plug-krb5.so $(BUILD)/k5plug-sudo.so
+	rm -rf dist
+	$(GO) build -trimpath -o $(BUILD)/dist/ ./cmd/...
+	cp $^ $(BUILD)/dist/
+	packaging/dist.sh dist $(BUILD)/dist
+
+cross:
+	for target in linux/arm64 darwin/arm64; do \
+		CGO_ENABLED=0 GOOS=$${target%/*} GOARCH=$${target#*/} $(GO) build ./... || exit 1; done
 
 test:
 	$(GO) test ./...
@@ -33,14 +41,18 @@ build/golangci-lint: tools/go.mod tools/go.sum
 
 lint: build/golangci-lint
 	@unformatted=$$(gofmt -l .); [ -z "$$unformatted" ] || { echo "not formatted: $$unformatted"; exit 1; }
-	$(GO) vet ./...
-	$(GO) -C bench vet ./...
-	build/golangci-lint run ./...
-	cd bench && ../build/golangci-lint run ./...
+	for module in . bench examples/greeter; do \
+		(cd $$module && $(GO) vet ./... && $(CURDIR)/build/golangci-lint run ./...) || exit 1; done
 
+# Each line is one section of docs/benchmarks.md.
+BENCH = $(GO) -C bench test -run '^$$' -timeout 1h -bench
 bench:
-	$(GO) test -run '^$$' -bench . ./interfaces/...
-	$(GO) -C bench test -run '^$$' -bench . -timeout 1h
+	$(BENCH) 'Addprinc|Getprinc' -benchtime 3x
+	$(GO) test -run '^$$' -bench . ./interfaces/pwqual && $(BENCH) 'Program|GoPluginCall' -benchtime 20x
+	$(BENCH) 'Check|IndexBuild' -benchtime 3x
+	$(BENCH) SyncDrain -benchtime 1x
+	$(BENCH) 'Remote|Bridge' -benchtime 20x
+	$(BENCH) Backup -benchtime 5x
 
 clean:
 	rm -rf build dist

@@ -24,7 +24,7 @@ type flags struct {
 	useKeytab     bool
 	keytab, cache string
 	json          bool
-	help          bool
+	help, version bool
 	query         *string
 	command       []string
 }
@@ -43,6 +43,7 @@ func globalOptions() []option {
 		{name: "-c", value: "CCACHE", help: "Log in with the ticket for kadmin/admin in this credential cache"},
 		{name: "-q", value: "QUERY", help: "Run one command line, as if it were typed"},
 		{name: "--help", aliases: []string{"-h"}, help: "List the commands"},
+		{name: "--version", help: "Show the version"},
 		{name: "-n", refused: "anonymous logins need PKINIT"},
 		{name: "-O", refused: "the AUTH_GSSAPI protocol is obsolete"},
 		{name: "-N", refused: "the AUTH_GSSAPI protocol is never tried"},
@@ -132,6 +133,8 @@ func (f *flags) set(name, value string) {
 		f.json = true
 	case "--help":
 		f.help = true
+	case "--version":
+		f.version = true
 	case "-r":
 		f.realm = value
 	case "-d":

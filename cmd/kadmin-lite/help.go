@@ -12,6 +12,7 @@ func helpCommand() *command {
 	return &command{
 		name: "help", aliases: []string{"list_requests", "lr", "?"},
 		summary:    "List the commands, or describe one",
+		options:    []option{{name: "-man", help: "Print the manual page, in roff"}},
 		operands:   []operand{{name: "command", optional: true, repeats: true, complete: completeCommands}},
 		unrecorded: true,
 		run:        help,
@@ -19,7 +20,10 @@ func helpCommand() *command {
 }
 
 func help(_ context.Context, s *session, c *call) error {
-	if len(c.operands) == 0 {
+	if c.has("-man") {
+		_, err := s.out.stdout.WriteString(manpage(s.table))
+		return err
+	} else if len(c.operands) == 0 {
 		s.out.linef("usage: " + programUsage + "\n\nCommands:")
 		s.listCommands(s.table, nil)
 		s.listOptions(globalOptions())
@@ -70,20 +74,26 @@ func (s *session) listItem(term, text string) {
 
 func (s *session) describe(c *command, path []string) {
 	s.out.linef("usage: " + strings.ReplaceAll(c.usage(path), "%", "%%"))
-	for paragraph := range strings.SplitSeq(strings.TrimSpace(c.summary+".\n\n"+c.about), "\n\n") {
+	for _, paragraph := range c.paragraphs() {
 		s.paragraph(paragraph)
-	}
-	if len(c.aliases) > 0 {
-		s.paragraph("Also: " + strings.Join(c.aliases, ", "))
 	}
 	if len(c.subcommands) > 0 {
 		s.out.linef("\nCommands:")
 		s.listCommands(c.subcommands, path)
 	}
 	s.listOptions(c.allOptions())
-	if c.attributes {
-		s.paragraph("Attributes, turned on with + and off with -: " + strings.Join(attributeNames(), " "))
+}
+
+// paragraphs describe a command, for help and the manual page.
+func (c *command) paragraphs() []string {
+	all := strings.Split(strings.TrimSpace(c.summary+".\n\n"+c.about), "\n\n")
+	if len(c.aliases) > 0 {
+		all = append(all, "Also: "+strings.Join(c.aliases, ", "))
 	}
+	if c.attributes {
+		all = append(all, "Attributes, turned on with + and off with -: "+strings.Join(attributeNames(), " "))
+	}
+	return all
 }
 
 func (s *session) paragraph(text string) {

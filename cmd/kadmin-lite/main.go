@@ -31,6 +31,8 @@ func run(args []string) int {
 	switch {
 	case flags.help:
 		s.execute(ctx, append([]string{"help"}, flags.command...))
+	case flags.version:
+		s.execute(ctx, []string{"version"})
 	case len(flags.command) > 0:
 		s.execute(ctx, flags.command)
 	case flags.query != nil:

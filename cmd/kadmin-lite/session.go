@@ -30,6 +30,7 @@ type session struct {
 	done   bool // read no more commands
 
 	opened    *admin.Admin
+	offline   bool // a key in another shell must not open a database, or ask for a login
 	watched   bool // stderr is a terminal
 	recorded  bool // the iolog modules have been offered the session
 	announced bool // which database this is
@@ -46,7 +47,7 @@ func newSession(stdin, stdout, stderr *os.File) *session {
 
 // interactive reports whether the session is a shell on a terminal.
 func (s *session) interactive() bool {
-	return s.in.tty != nil && s.flags.query == nil && !s.scriptMode() && !s.flags.help
+	return s.in.tty != nil && s.flags.query == nil && !s.scriptMode() && !s.flags.help && !s.flags.version
 }
 
 // scriptMode is MIT's name for a command given as arguments. It asks for no

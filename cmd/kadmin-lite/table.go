@@ -8,7 +8,7 @@ import (
 )
 
 // commandTable lists the commands in the order that help shows them. It drives
-// dispatch, help and completion.
+// dispatch, help, completion and the manual page.
 func commandTable() []*command {
 	return []*command{
 		addPrincipalCommand(),
@@ -41,6 +41,8 @@ func commandTable() []*command {
 		pluginsCommand(),
 		pluginCommand(),
 		profileCommand(),
+		completionCommand(),
+		versionCommand(),
 		helpCommand(),
 		quitCommand(),
 		{name: "lock", aliases: []string{"unlock"}, refused: "each change locks the database for itself"},

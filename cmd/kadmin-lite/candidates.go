@@ -104,6 +104,9 @@ func completePolicies(ctx context.Context, s *session, prefix string) []string {
 // namesLike returns names that may start with prefix. Completion has nowhere
 // to show an error, and the command itself will meet the same one.
 func namesLike(ctx context.Context, s *session, prefix string, list lister) []string {
+	if s.offline {
+		return nil
+	}
 	r, err := s.realm(ctx)
 	if err != nil {
 		return nil
