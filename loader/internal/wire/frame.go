@@ -75,11 +75,12 @@ func readMessage(in *bufio.Reader, skipNoise bool) (*message, error) {
 	return m, err
 }
 
+// readLine with skipLong keeps only the end of a long line, unless that starts as a message does.
 func readLine(in *bufio.Reader, skipLong bool) (line []byte, _ error) {
 	for {
 		part, err := in.ReadSlice('\n')
 		if line = append(line, part...); len(line) > MaxMessage {
-			if !skipLong {
+			if !skipLong || line[0] == '{' {
 				return nil, errTooLong
 			}
 			line = line[len(line)-len(part):]

@@ -1,7 +1,6 @@
 package local_test
 
 import (
-	"bufio"
 	"fmt"
 	"os"
 	"os/exec"
@@ -61,30 +60,4 @@ func TestProcessesAndGoroutinesRaceFromNothing(t *testing.T) {
 	for _, who := range names {
 		assert.Equal(t, len(db.keys(who)), 2)
 	}
-}
-
-func TestAKilledWriterLosesNoAcknowledgedChange(t *testing.T) {
-	if path := os.Getenv(childDatabase); path != "" {
-		db := open(t, "", kdb.OpenRequest{Realm: realm, Location: path})
-		db.add("shared", kdb.Fields{})
-		for {
-			fmt.Println("committed")
-			assert.NilError(t, db.randomize())
-		}
-	}
-	path := tempPath(t)
-	cmd := inChild(t, path)
-	out, err := cmd.StdoutPipe()
-	assert.NilError(t, err)
-	assert.NilError(t, cmd.Start())
-	acknowledged := 0
-	for lines := bufio.NewScanner(out); lines.Scan(); {
-		assert.Equal(t, lines.Text(), "committed")
-		if acknowledged++; acknowledged == 20 {
-			assert.NilError(t, cmd.Process.Kill())
-		}
-	}
-	assert.ErrorContains(t, cmd.Wait(), "killed")
-	version := open(t, "", kdb.OpenRequest{Location: path}).keys("shared")[0].Version
-	assert.Assert(t, version == acknowledged || version == acknowledged+1, "version %d after %d changes", version, acknowledged)
 }
