@@ -12,7 +12,6 @@ import (
 	"sync/atomic"
 
 	"github.com/k5plug/k5plug/conv"
-	"github.com/k5plug/k5plug/interfaces/iolog"
 	"github.com/k5plug/k5plug/interfaces/policy"
 	"github.com/k5plug/k5plug/krb"
 )
@@ -55,17 +54,6 @@ func userName() string {
 		return account.Username
 	}
 	return strconv.Itoa(os.Getuid())
-}
-
-// Record offers a session to the iolog modules. It returns nil if none takes it.
-func (a *Admin) Record(ctx context.Context, s iolog.Session) (*iolog.Recording, error) {
-	loggers, err := iolog.Load(ctx, a.modules())
-	if err != nil {
-		return nil, err
-	}
-	s.User = userName()
-	s.Host, _ = os.Hostname()
-	return loggers.Open(ctx, s)
 }
 
 func newSession(principal krb.Principal) policy.Session {
@@ -168,70 +156,4 @@ func (a *Admin) EndSession(ctx context.Context, exitStatus int) error {
 		return nil
 	}
 	return g.policy.Close(ctx, policy.Ending{Session: g.session, ExitStatus: exitStatus})
-}
-
-// A Supposition is a user that the policy is asked about, with nothing run.
-type Supposition struct {
-	Who                   string // a principal or a Unix user; "" for the caller
-	RunAsUser, RunAsGroup string
-}
-
-func (a *Admin) suppose(ctx context.Context, s Supposition, admin bool, ask func(*policy.Policy, policy.Session) (policy.Decision, error)) (policy.Decision, error) {
-	p, err := policy.Load(ctx, a.modules())
-	if err != nil {
-		return policy.Decision{}, err
-	}
-	who, err := a.caller(cmp.Or(a.profile.DefaultRealm(), krb.FallbackRealm))
-	if s.Who != "" {
-		who, err = a.Name(s.Who)
-	}
-	if err != nil {
-		return policy.Decision{}, err
-	}
-	session := newSession(who)
-	session.Admin, session.DryRun = admin, true
-	session.Settings = policy.Settings{RunAsUser: s.RunAsUser, RunAsGroup: s.RunAsGroup}
-	if s.Who != "" && !admin {
-		const nobody = 65534
-		session.User.Name, session.User.UID, session.User.GID = s.Who, nobody, nobody
-		if account, unknown := user.Lookup(s.Who); unknown == nil {
-			err = session.User.Parse([]string{"uid=" + account.Uid, "gid=" + account.Gid})
-		}
-	}
-	if err = cmp.Or(err, p.Open(ctx, session)); err != nil {
-		return policy.Decision{}, err
-	}
-	d, err := ask(p, session)
-	return d, errors.Join(err, p.Close(ctx, policy.Ending{Session: session}))
-}
-
-// Suppose returns the decision on a Unix command or, if it has actions, on an
-// admin command: the first that does not allow, or else the last.
-func (a *Admin) Suppose(ctx context.Context, s Supposition, argv []string, actions []policy.Action) (policy.Decision, error) {
-	return a.suppose(ctx, s, len(actions) > 0, func(p *policy.Policy, session policy.Session) (d policy.Decision, err error) {
-		if len(actions) == 0 {
-			return p.Check(ctx, policy.Request{Session: session, Argv: argv})
-		}
-		for _, action := range actions {
-			a.noteOwnPolicy(ctx, &action, session.User.Principal)
-			if d, err = p.Check(ctx, policy.Request{Session: session, Argv: argv, Action: &action}); d.Verdict != policy.Allowed {
-				break
-			}
-		}
-		return d, err
-	})
-}
-
-// Permissions returns, in the decision's lines, the Unix commands that someone
-// may run or, if there are none, the admin commands.
-func (a *Admin) Permissions(ctx context.Context, s Supposition) (d policy.Decision, err error) {
-	for _, admin := range []bool{false, true} {
-		d, err = a.suppose(ctx, s, admin, func(p *policy.Policy, session policy.Session) (policy.Decision, error) {
-			return p.List(ctx, policy.ListRequest{Session: session, Verbose: true})
-		})
-		if err != nil || d.Verdict == policy.Allowed {
-			break
-		}
-	}
-	return d, err
 }

@@ -1,0 +1,98 @@
+package backup
+
+import (
+	"context"
+	"time"
+)
+
+// A Job holds the job's variables.
+type Job struct {
+	ID, Name string
+	Kind     Kind
+	Level    Level
+	Since    time.Time // when the job that an incremental one builds on began
+
+	// Arguments has what follows the colon in each of the job's commands for this
+	// module. In a restore they are the user's own, and not the archive's.
+	Arguments []string
+	Options   map[string]string
+	// Report adds a message to the job's report.
+	Report func(context.Context, Message) error
+
+	// For a backup.
+	Encrypted           bool     // a file that is Secret may be saved
+	Database, MasterKey string   // the local database's files, or "" if another is in use
+	Outputs             []string // files that the job writes, and so must not read
+
+	// For a restore.
+	Where   string // the folder that stands for "/", or ""
+	Replace Replace
+}
+
+// A Kind is what a job does.
+type Kind string
+
+// The kinds of job.
+const (
+	BackupJob  Kind = "backup"
+	RestoreJob Kind = "restore"
+	VerifyJob  Kind = "verify"
+)
+
+// A Level says how much a backup saves.
+type Level string
+
+// The levels.
+const (
+	Full        Level = "full"
+	Incremental Level = "incremental"
+)
+
+// Replace says when a restored file takes the place of one that exists.
+type Replace string
+
+// The modes. The two conditions are on the restored file.
+const (
+	Never   Replace = "never"
+	Always  Replace = "always"
+	IfNewer Replace = "ifnewer"
+	IfOlder Replace = "ifolder"
+)
+
+// A Message is a line of a job's report.
+type Message struct {
+	Severity Severity
+	Text     string
+}
+
+// A Severity grades a message. After [Failure] the job goes on, but does not succeed.
+type Severity string
+
+// The severities.
+const (
+	Note    Severity = "note"
+	Warning Severity = "warning"
+	Failure Severity = "failure"
+)
+
+// An Event is a step of a job.
+type Event struct {
+	Type    EventType
+	Command string // for StartCommand: the module that it names
+	Name    string // for RestoreObject
+	Object  []byte
+	Failed  bool // for JobEnd
+}
+
+// An EventType names an event.
+type EventType string
+
+// The events. Only the module that saved an object hears of it, before any file is restored.
+const (
+	JobStart      EventType = "job_start"
+	StartCommand  EventType = "start_command"
+	RestoreObject EventType = "restore_object"
+	EndFileSet    EventType = "end_file_set" // all files have been saved or restored
+	Cancel        EventType = "cancel"
+	JobEnd        EventType = "job_end"
+)
