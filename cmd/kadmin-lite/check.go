@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"io"
+	"unicode/utf8"
 
 	"github.com/k5plug/k5plug/conv"
 	"github.com/k5plug/k5plug/internal/admin"
@@ -108,13 +109,38 @@ func checkStream(ctx context.Context, s *session, judge *admin.Judge, v *verdict
 		}
 	})
 	defer s.in.lend(stream.Flush)()
+	var odd oddLines
 	for {
 		password, err := candidate(s.in.line(ctx))
 		if err != nil {
 			stream.Close()
-			return cmp.Or(s.out.stdout.Flush(), ctx.Err(), err)
+			err = cmp.Or(s.out.stdout.Flush(), ctx.Err(), err)
+			odd.warn(s.out)
+			return err
 		}
+		odd.note(password, s.in.lineNumber())
 		stream.Add(password)
+	}
+}
+
+// oddLines are the first ones that may be a password, or may be the doing of the program that saved the list.
+type oddLines struct{ encoding, blanks int }
+
+func (o *oddLines) note(line []byte, number int) {
+	if o.encoding == 0 && !utf8.Valid(line) {
+		o.encoding = number
+	}
+	if o.blanks == 0 && len(bytes.Trim(line, " \t")) != len(line) {
+		o.blanks = number
+	}
+}
+
+func (o *oddLines) warn(out *output) {
+	if o.encoding > 0 {
+		out.notef("check: warning: line %d is the first that is not UTF-8; such lines are judged byte for byte, so convert a list in a code page with iconv", o.encoding)
+	}
+	if o.blanks > 0 {
+		out.notef("check: warning: line %d is the first with blanks at an end; they are judged as part of the password", o.blanks)
 	}
 }
 

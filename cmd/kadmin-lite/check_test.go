@@ -54,3 +54,10 @@ func TestCheckAnswersEachLineAsItComes(t *testing.T) {
 	assert.NilError(t, stdin.Close())
 	assert.NilError(t, cmd.Wait())
 }
+
+func TestCheckWarnsOfLinesThatSavingMayHaveChanged(t *testing.T) {
+	t.Parallel()
+	out := pipe(t, newHome(t)("check"), "Schlüssel\nSchl\xfcssel\ntide lantern \n\xff\n")
+	assert.Equal(t, out.stdout, "ok\nok\nok\nok\n")
+	assert.Assert(t, is.Regexp(`^.*line 2 is the first that is not UTF-8.*\n.*line 3 is the first with blanks.*\n$`, out.stderr))
+}
