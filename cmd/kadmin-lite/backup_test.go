@@ -90,9 +90,9 @@ func TestIncremental(t *testing.T) {
 	t.Parallel()
 	w := newWorkshop(t)
 	// A file counts as changed for two seconds more, as clocks may be coarse.
-	w.sh("mkdir -p tree/folder; cd tree; for f in same edited deleted folder/moved; do echo $f > $f; done; sleep 2.1; kadmin-lite backup -o ../0.tar file:.")
-	out := w.sh("cd tree; echo more >> edited; rm deleted; mv folder renamed; echo > new; kadmin-lite backup -o ../1.tar -since ../0.tar file:.")
-	assert.Assert(t, is.Regexp(`^Saved 5 files.*incremental.*unchanged: 1; deleted: 3`, out))
+	w.sh("mkdir -p tree/folder tree/a tree/b; cd tree; for f in same edited deleted folder/moved a/x b/x; do echo $f > $f; done; sleep 2.1; kadmin-lite backup -o ../0.tar file:.")
+	out := w.sh("cd tree; echo more >> edited; rm deleted; mv folder renamed; mv a c; mv b a; mv c b; echo > new; kadmin-lite backup -o ../1.tar -since ../0.tar file:.")
+	assert.Assert(t, is.Regexp(`^Saved 9 files.*incremental.*unchanged: 1; deleted: 3`, out))
 	w.sh("rm tree/new; kadmin-lite backup -o 2.tar -since 1.tar file:tree; kadmin-lite restore -where out -i 0.tar -i 1.tar -i 2.tar; sync")
 	assert.Equal(t, w.describeTree("out"+w.dir+"/tree", "%T@"), w.describeTree("tree", "%T@"))
 	assert.Assert(t, is.Contains(w.try("kadmin-lite restore -where part -i 1.tar").stderr, "1 unchanged files are in earlier archives"))

@@ -30,6 +30,8 @@ type File struct {
 	// Inode, unless it is "", is the same for the names of one file. The host
 	// saves the data once, and the other names as hard links.
 	Inode string
+	// Stamp is the module's own mark of this version of the file, for [Command.Saved].
+	Stamp string
 
 	Mode               uint32 // Unix permissions, up to 0o7777
 	UID, GID           uint32

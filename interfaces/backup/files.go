@@ -39,7 +39,7 @@ func shortened(err error) error {
 }
 
 // Items runs a command of the form NAME:ARGUMENTS, and yields its files. saved may be nil in a full backup.
-func (r *Run) Items(ctx context.Context, command string, saved func(name string) bool) iter.Seq2[Item, error] {
+func (r *Run) Items(ctx context.Context, command string, saved func(name string) (stamp string)) iter.Seq2[Item, error] {
 	return func(yield func(Item, error) bool) {
 		if err := r.items(ctx, command, saved, func(item Item) bool { return yield(item, nil) }); err != nil {
 			yield(Item{}, err)
@@ -47,7 +47,7 @@ func (r *Run) Items(ctx context.Context, command string, saved func(name string)
 	}
 }
 
-func (r *Run) items(ctx context.Context, command string, saved func(string) bool, yield func(Item) bool) error {
+func (r *Run) items(ctx context.Context, command string, saved func(string) string, yield func(Item) bool) error {
 	m, arguments, err := r.named(command)
 	if err == nil && m.Backup == nil {
 		err = fmt.Errorf("%w: the backup module %s yields no files", ErrUsage, m.Name)
@@ -58,8 +58,11 @@ func (r *Run) items(ctx context.Context, command string, saved func(string) bool
 	if err := r.tellAll(ctx, Event{Type: StartCommand, Command: m.Name}); err != nil {
 		return err
 	}
-	has := func(_ context.Context, name string) (bool, error) { return saved != nil && saved(name), nil }
-	files, err := ask(ctx, m, m.Backup, Command{Arguments: arguments, Saved: has})
+	if saved == nil {
+		saved = func(string) string { return "" }
+	}
+	stamp := func(_ context.Context, name string) (string, error) { return saved(name), nil }
+	files, err := ask(ctx, m, m.Backup, Command{Arguments: arguments, Saved: stamp})
 	if err != nil {
 		return err
 	}

@@ -73,9 +73,9 @@ type Instance struct {
 // A Command asks a module for files.
 type Command struct {
 	Arguments string
-	// Saved reports whether the job that this one builds on has a file. One
-	// that it lacks must be saved however old it is, as after a folder was moved.
-	Saved func(ctx context.Context, name string) (bool, error)
+	// Saved returns a file's Stamp in the job that this one builds on, or "". A file
+	// with another must be saved however old it is, as after a folder was moved.
+	Saved func(ctx context.Context, name string) (string, error)
 }
 
 // A Restore asks about one file.

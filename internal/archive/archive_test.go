@@ -17,7 +17,7 @@ import (
 func sample(t testing.TB) []byte {
 	var out bytes.Buffer
 	when := time.Unix(1_700_000_000, 5)
-	w := NewWriter(&out, Manifest{ID: "id", Name: "caf\xe9", Started: when, Commands: []string{"file:/"}, Unchanged: []string{"/same"}})
+	w := NewWriter(&out, Manifest{ID: "id", Name: "caf\xe9", Started: when, Commands: []string{"file:/"}, Unchanged: []Version{{"/same", "1"}}})
 	for _, f := range []backup.File{
 		{Name: "/a", Type: backup.Regular, Size: 4, Mode: 0o4755, Modified: when},
 		{Name: "/" + strings.Repeat("long\n\xff/", 50) + "b", Type: backup.Symlink, Link: strings.Repeat("c", 101), UID: 1 << 30, Modified: time.Unix(-1, 0)},

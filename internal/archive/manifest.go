@@ -28,8 +28,12 @@ type Manifest struct {
 	Commands []string
 	Entries  []Entry
 	// Of the base's files, by their keys, those that still are as they were, and those that are gone.
-	Unchanged, Deleted []string
+	Unchanged []Version
+	Deleted   []string
 }
+
+// A Version is a file's key, and its module's stamp.
+type Version struct{ Key, Stamp string }
 
 // Level returns the job's level.
 func (m *Manifest) Level() backup.Level {
@@ -61,7 +65,7 @@ func (e *Entry) Key() string {
 
 // visit names the fields of an entry's line, in order, for reading and for writing.
 func (e *Entry) visit(l *line) {
-	for _, field := range []*string{(*string)(&e.Type), &e.Name, &e.Link, &e.User, &e.Group, &e.Suffix} {
+	for _, field := range []*string{(*string)(&e.Type), &e.Name, &e.Link, &e.User, &e.Group, &e.Suffix, &e.Stamp} {
 		l.text(field)
 	}
 	l.sum(&e.Sum)
@@ -100,11 +104,14 @@ func (m *Manifest) encode(entries []byte) []byte {
 		l.out = m.Entries[i].appendLine(l.out)
 	}
 	l.out = append(l.out, entries...)
-	for i, keys := range [][]string{m.Unchanged, m.Deleted} {
-		for _, key := range keys {
-			l.out = append(l.out, [...]string{"\nunchanged", "\ndeleted"}[i]...)
-			l.text(&key)
-		}
+	for _, v := range m.Unchanged {
+		l.out = append(l.out, "\nunchanged"...)
+		l.text(&v.Key)
+		l.text(&v.Stamp)
+	}
+	for _, key := range m.Deleted {
+		l.out = append(l.out, "\ndeleted"...)
+		l.text(&key)
 	}
 	return append(l.out, '\n')
 }
@@ -133,7 +140,8 @@ func parseManifest(text string) (*Manifest, error) {
 			key, err = e.Key(), m.check(e)
 		case kind == "unchanged":
 			l.text(&key)
-			m.Unchanged = append(m.Unchanged, key)
+			m.Unchanged = append(m.Unchanged, Version{Key: key})
+			l.text(&m.Unchanged[len(m.Unchanged)-1].Stamp)
 		case kind == "deleted":
 			l.text(&key)
 			m.Deleted = append(m.Deleted, key)

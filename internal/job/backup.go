@@ -20,8 +20,8 @@ type saver struct {
 	scratch scratch.Buffer
 	buffer  []byte
 
-	earlier map[string]bool // the keys of the base's files
-	met     map[string]bool // those of this job's; false if it was skipped
+	earlier map[string]string // the stamps of the base's files, by their keys
+	met     map[string]bool   // those of this job's; false if it was skipped
 	inodes  map[string]holder
 }
 
@@ -31,7 +31,7 @@ type holder struct{ name, suffix string }
 // Backup writes an archive: a full one, or with a base an incremental one. Data
 // of unknown size waits in the folder scratchDir. After an error the output is of no use.
 func Backup(ctx context.Context, o Options, out io.Writer, base *Input, scratchDir string) (Report, error) {
-	s := &saver{job: job{Options: o}, scratch: scratch.Buffer{Dir: scratchDir}, earlier: map[string]bool{}, met: map[string]bool{}, inodes: map[string]holder{}}
+	s := &saver{job: job{Options: o}, scratch: scratch.Buffer{Dir: scratchDir}, earlier: map[string]string{}, met: map[string]bool{}, inodes: map[string]holder{}}
 	defer s.scratch.Reset()
 	m := archive.Manifest{ID: rand.Text(), Name: o.Job.Name, Started: time.Now()}
 	if base != nil {
@@ -40,8 +40,11 @@ func Backup(ctx context.Context, o Options, out io.Writer, base *Input, scratchD
 			return Report{}, err
 		}
 		m.Base, s.Job.Since = a.ID, a.Started
-		for key := range keysOf(a) {
-			s.earlier[key] = true
+		for i := range a.Entries {
+			s.earlier[a.Entries[i].Key()] = a.Entries[i].Stamp
+		}
+		for _, v := range a.Unchanged {
+			s.earlier[v.Key] = v.Stamp
 		}
 	}
 	s.Job.ID, s.Job.Kind, s.Job.Level = m.ID, backup.BackupJob, m.Level()
@@ -59,7 +62,7 @@ func (s *saver) saveAll(ctx context.Context) error {
 		return fmt.Errorf("%w: name something to save, such as kdb: or file:PATH", backup.ErrUsage)
 	}
 	for i, command := range s.out.Commands {
-		for item, err := range s.run.Items(ctx, command, func(name string) bool { return s.earlier[name] }) {
+		for item, err := range s.run.Items(ctx, command, func(name string) string { return s.earlier[name] }) {
 			if err == nil {
 				err = s.save(ctx, archive.Entry{File: item.File, Command: i}, item.Data)
 			}
@@ -77,7 +80,7 @@ func (s *saver) saveAll(ctx context.Context) error {
 		if err != nil {
 			return err
 		} else if same && !met {
-			s.out.Unchanged = append(s.out.Unchanged, key)
+			s.out.Unchanged = append(s.out.Unchanged, archive.Version{Key: key, Stamp: s.earlier[key]})
 		} else {
 			s.out.Deleted = append(s.out.Deleted, key)
 		}

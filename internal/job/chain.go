@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"iter"
 	"runtime"
 	"slices"
 
@@ -14,18 +13,6 @@ import (
 	"github.com/k5plug/k5plug/interfaces/backup"
 	"github.com/k5plug/k5plug/internal/archive"
 )
-
-// keysOf yields those of all the files that there were at an archive's time.
-func keysOf(a *archive.Archive) iter.Seq[string] {
-	return func(yield func(string) bool) {
-		for i := range a.Entries {
-			if !yield(a.Entries[i].Key()) {
-				return
-			}
-		}
-		slices.Values(a.Unchanged)(yield)
-	}
-}
 
 // A link is one archive of a chain, in which each builds on the one before.
 type link struct {
@@ -53,8 +40,8 @@ func newReading(o Options, kind backup.Kind, inputs []Input) (*reading, error) {
 	}
 	newest := r.chain[0].Archive
 	missing := map[string]bool{}
-	for _, key := range newest.Unchanged {
-		missing[key] = true
+	for _, v := range newest.Unchanged {
+		missing[v.Key] = true
 	}
 	for n := range r.chain {
 		l := &r.chain[n]

@@ -27,7 +27,7 @@ var errStopped = errors.New("the host wants no more")
 type walk struct {
 	*instance
 	ctx     context.Context
-	saved   func(context.Context, string) (bool, error)
+	saved   func(context.Context, string) (string, error)
 	yield   func(backup.Item, error) bool
 	root    string
 	leftOut map[inode]string
@@ -86,12 +86,18 @@ func (w *walk) isUnchanged(name string, stat *unix.Stat_t) (bool, error) {
 	if w.job.Level != backup.Incremental || stat.Mode&unix.S_IFMT == unix.S_IFDIR || stat.Nlink > 1 || !time.Unix(stat.Ctim.Unix()).Before(since) {
 		return false, nil
 	}
-	return w.saved(w.ctx, name)
+	stamp, err := w.saved(w.ctx, name)
+	return stamp == stampOf(stat), err
+}
+
+// stampOf tells a file from an old one that has come to have its name, when its folder was moved.
+func stampOf(stat *unix.Stat_t) string {
+	return strconv.FormatUint(stat.Ino, 36) + "." + strconv.FormatInt(stat.Ctim.Nano(), 36)
 }
 
 func (w *walk) describe(name string, t backup.Type, stat *unix.Stat_t) backup.File {
 	return backup.File{
-		Name: name, Type: t, Mode: uint32(stat.Mode & 0o7777), UID: stat.Uid, GID: stat.Gid, //nolint:unconvert // macOS has another type
+		Name: name, Type: t, Stamp: stampOf(stat), Mode: uint32(stat.Mode & 0o7777), UID: stat.Uid, GID: stat.Gid, //nolint:unconvert // macOS has another type
 		User: w.nameOf("u", stat.Uid), Group: w.nameOf("g", stat.Gid), Modified: time.Unix(stat.Mtim.Unix()), Accessed: time.Unix(stat.Atim.Unix()),
 	}
 }
