@@ -141,6 +141,12 @@ func (in *input) prompt(ctx context.Context, m conv.Message) ([]byte, error) {
 	}
 	in.out.writeStderr(terminal.EscapeLines(m.Text, "\n"))
 	defer in.out.writeStderr("\n")
+	if m.Timeout > 0 {
+		// The stream then stays failed, so a late answer is never run as a command.
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, m.Timeout)
+		defer cancel()
+	}
 	answer, err := in.line(ctx)
 	if errors.Is(err, errLineTooLong) || len(answer) > krb.MaxPassword {
 		return nil, terminal.ErrTooLong

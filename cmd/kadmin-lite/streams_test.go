@@ -2,17 +2,20 @@ package main
 
 import (
 	"bufio"
+	"context"
 	"io"
 	"os"
 	"os/exec"
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"golang.org/x/text/encoding/unicode"
 	"gotest.tools/v3/assert"
 	is "gotest.tools/v3/assert/cmp"
 
+	"github.com/k5plug/k5plug/conv"
 	"github.com/k5plug/k5plug/krb"
 )
 
@@ -102,4 +105,19 @@ func TestAnswersBeforeThePipeEndsAndStopsOnASignal(t *testing.T) {
 
 	assert.NilError(t, cmd.Process.Signal(syscall.SIGTERM))
 	assert.Error(t, cmd.Wait(), "exit status 1")
+}
+
+func TestAPromptOnAPipeTimesOut(t *testing.T) {
+	t.Parallel()
+	stdin, typist, err := os.Pipe()
+	assert.NilError(t, err)
+	defer func() { _, _ = stdin.Close(), typist.Close() }()
+	s := newSession(stdin, os.Stdout, os.Stderr)
+	s.out.stderr = io.Discard
+	_, err = s.in.converse(t.Context(), conv.Message{Style: conv.EchoOff, Timeout: time.Millisecond})
+	assert.ErrorIs(t, err, context.DeadlineExceeded)
+	_, err = typist.WriteString("late answer\n")
+	assert.NilError(t, err)
+	_, err = s.in.line(t.Context())
+	assert.ErrorIs(t, err, context.DeadlineExceeded)
 }
