@@ -7,7 +7,6 @@ import (
 	"io"
 	"io/fs"
 	"os"
-	"strings"
 	"syscall"
 
 	"github.com/k5plug/k5plug/internal/textfile"
@@ -119,15 +118,9 @@ func (l *loader) parse(name string, r io.Reader) error {
 // eachLine calls visit for each decoded line of a file, until it fails.
 func eachLine(name string, data []byte, visit func(line string, pos Pos) error) error {
 	// Decoding UTF-16 grows text by half at most, so no line is too long.
-	lines := textfile.NewScanner(bytes.NewReader(data), 2*maxBytes)
+	lines := textfile.NewFileScanner(bytes.NewReader(data), 2*maxBytes)
 	for lines.Scan() {
-		pos := Pos{name, lines.Line()}
-		// Joining files with cat leaves byte-order marks at the start of lines.
-		line := strings.TrimLeft(lines.Text(), "\ufeff")
-		if strings.Contains(line, "\x00") {
-			return errorAt(pos, "the line holds a NUL byte; a profile is text, best saved as UTF-8")
-		}
-		if err := visit(line, pos); err != nil {
+		if err := visit(lines.Text(), Pos{name, lines.Line()}); err != nil {
 			return err
 		}
 	}

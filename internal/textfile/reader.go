@@ -11,10 +11,14 @@ import (
 	"golang.org/x/text/transform"
 )
 
-// ErrEncoding is wrapped by the error for truncated or damaged UTF-16 or UTF-32.
+// ErrEncoding is wrapped by the error for truncated or damaged UTF-16 or UTF-32,
+// and for a NUL byte where none belongs.
 var ErrEncoding = errors.New("invalid text encoding")
 
-const sniffSize = 512
+const (
+	sniffSize = 512
+	utf8Mark  = "\xef\xbb\xbf"
+)
 
 // NewReader returns r's text as UTF-8. It strips a byte-order mark and decodes
 // UTF-16 and UTF-32 that have one, and UTF-16 without one if it is mostly
@@ -71,8 +75,8 @@ func readHead(src io.Reader) ([]byte, error) {
 func detect(head []byte) (int, *decoder) {
 	le, be := binary.LittleEndian, binary.BigEndian
 	switch {
-	case bytes.HasPrefix(head, []byte("\xef\xbb\xbf")):
-		return 3, nil
+	case bytes.HasPrefix(head, []byte(utf8Mark)):
+		return len(utf8Mark), nil
 	case bytes.HasPrefix(head, []byte("\xff\xfe\x00\x00")):
 		return 4, &decoder{order: le, width: 4}
 	case bytes.HasPrefix(head, []byte("\x00\x00\xfe\xff")):
@@ -81,12 +85,23 @@ func detect(head []byte) (int, *decoder) {
 		return 2, &decoder{order: le, width: 2}
 	case bytes.HasPrefix(head, []byte("\xfe\xff")):
 		return 2, &decoder{order: be, width: 2}
+	case startsWithPlainLine(head):
+		return 0, nil
 	case looksLikeUTF16(head, le):
 		return 0, &decoder{order: le, width: 2}
 	case looksLikeUTF16(head, be):
 		return 0, &decoder{order: be, width: 2}
 	}
 	return 0, nil
+}
+
+// startsWithPlainLine reports whether the first line that is not empty has no
+// control byte. UTF-16 that was appended to such a text must not decide how it
+// is read, or the lines before it would be lost.
+func startsWithPlainLine(head []byte) bool {
+	head = bytes.TrimLeft(head, "\r\n")
+	i := bytes.IndexFunc(head, func(r rune) bool { return r < ' ' && r != '\t' })
+	return i > 0 && (head[i] == '\r' || head[i] == '\n')
 }
 
 // looksLikeUTF16 reports whether most units are ASCII and none is a control

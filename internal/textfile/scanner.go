@@ -3,6 +3,7 @@ package textfile
 import (
 	"bytes"
 	"errors"
+	"fmt"
 	"io"
 )
 
@@ -12,6 +13,8 @@ const (
 	maxIdleReads = 100
 	maxEndCRs    = 2 // as in CR CR LF, left by converting a file twice
 )
+
+var errNUL = fmt.Errorf("%w: the line has a NUL byte, as in a binary file or one of two encodings; save it as UTF-8", ErrEncoding)
 
 type lineEnds int
 
@@ -27,6 +30,7 @@ const (
 type Scanner struct {
 	src     io.Reader
 	maxLine int
+	isFile  bool
 	err     error
 
 	buf        []byte
@@ -43,6 +47,15 @@ type Scanner struct {
 // NewScanner returns a Scanner for lines of up to maxLine bytes of UTF-8.
 func NewScanner(r io.Reader, maxLine int) *Scanner {
 	return &Scanner{src: NewReader(r), maxLine: max(maxLine, 0), buf: make([]byte, firstBuffer)}
+}
+
+// NewFileScanner is [NewScanner] for a file of settings or words, which may have
+// been joined from several. It drops a byte-order mark from the start of any
+// line, and fails at a line that has a NUL byte.
+func NewFileScanner(r io.Reader, maxLine int) *Scanner {
+	s := NewScanner(r, maxLine)
+	s.isFile = true
+	return s
 }
 
 // Scan moves to the next line. It returns false at the end of the text or at an
@@ -84,6 +97,7 @@ func (s *Scanner) Line() int { return s.number }
 func (s *Scanner) TooLong() bool { return s.tooLong }
 
 // Err returns the error that ended the scan, or nil at the end of the text.
+// It belongs to the line after [Scanner.Line].
 func (s *Scanner) Err() error {
 	if errors.Is(s.err, io.EOF) {
 		return nil
@@ -109,6 +123,15 @@ func (s *Scanner) findEnd(data []byte) int {
 }
 
 func (s *Scanner) take(line []byte, advance int) bool {
+	if s.isFile {
+		if bytes.IndexByte(line, 0) >= 0 {
+			s.start, s.searched, s.err = s.end, 0, errNUL
+			return false
+		}
+		for bytes.HasPrefix(line, []byte(utf8Mark)) {
+			line = line[len(utf8Mark):]
+		}
+	}
 	for len(line) > 0 && line[len(line)-1] == '\r' {
 		line = line[:len(line)-1]
 	}

@@ -79,6 +79,34 @@ func TestDamagedText(t *testing.T) {
 	}
 }
 
+func TestJoinedFiles(t *testing.T) {
+	read := func(text string) (got []string, _ error) {
+		s := textfile.NewFileScanner(strings.NewReader(text), 100)
+		for s.Scan() {
+			got = append(got, s.Text())
+		}
+		assert.Assert(t, !s.Scan())
+		assert.Equal(t, s.Line(), len(got))
+		return got, s.Err()
+	}
+	got, err := read("\ufeffone\n\ufeff\ufefftwo\r\nthree\ufeff")
+	assert.NilError(t, err)
+	assert.DeepEqual(t, got, []string{"one", "two", "three\ufeff"})
+
+	for _, first := range []string{"a", "ab", "\nabc", "p\xe4ss", "päss"} {
+		for _, order := range []unicode.Endianness{unicode.LittleEndian, unicode.BigEndian} {
+			for _, mark := range []unicode.BOMPolicy{unicode.UseBOM, unicode.IgnoreBOM} {
+				appended, _ := unicode.UTF16(order, mark).NewEncoder().String("lines appended\r\nin UTF-16\r\n")
+				got, err := read(first + "\n" + appended)
+				assert.DeepEqual(t, got, strings.Split(first, "\n"))
+				assert.ErrorIs(t, err, textfile.ErrEncoding)
+			}
+		}
+	}
+	// A password is not changed.
+	assert.DeepEqual(t, lines(t, strings.NewReader("one\n\ufefft\x00wo"), 9), []string{"one", "\ufefft\x00wo"})
+}
+
 func TestReadErrorDropsThePartialLine(t *testing.T) {
 	fault := errors.New("fault")
 	s := textfile.NewScanner(io.MultiReader(strings.NewReader("whole\npart"), iotest.ErrReader(fault)), 100)

@@ -5,6 +5,7 @@ import (
 	"bufio"
 	"bytes"
 	"compress/gzip"
+	"errors"
 	"fmt"
 	"io"
 	"unicode/utf8"
@@ -43,12 +44,9 @@ func Read(name string, r io.Reader, each func(word []byte)) error {
 			each(recoded)
 		}
 	}
-	lines := textfile.NewScanner(r, krb.MaxPassword)
+	lines := textfile.NewFileScanner(r, krb.MaxPassword)
 	for lines.Scan() {
 		word := lines.Bytes()
-		if bytes.IndexByte(word, 0) >= 0 {
-			return fmt.Errorf("%s:%d: not a word list: the line has a NUL byte, as binary files do", name, lines.Line())
-		}
 		if lines.TooLong() {
 			continue
 		}
@@ -57,7 +55,9 @@ func Read(name string, r io.Reader, each func(word []byte)) error {
 			inBothEncodings(trimmed)
 		}
 	}
-	if err := lines.Err(); err != nil {
+	if err := lines.Err(); errors.Is(err, textfile.ErrEncoding) {
+		return fmt.Errorf("%s:%d: not a word list: %w", name, lines.Line()+1, err)
+	} else if err != nil {
 		return fmt.Errorf("%s: %w", name, err)
 	}
 	return nil

@@ -107,7 +107,7 @@ func (m *module) secrets() (map[string]krb.Secret, error) {
 	if info, err := file.Stat(); err != nil || info.Mode()&0o077 != 0 {
 		return nil, cmp.Or(err, fmt.Errorf("other users have access to %s; run chmod 600 on it", m.path))
 	}
-	secrets, lines := map[string]krb.Secret{}, textfile.NewScanner(file, 4096)
+	secrets, lines := map[string]krb.Secret{}, textfile.NewFileScanner(file, 4096)
 	for lines.Scan() {
 		words := strings.Fields(lines.Text())
 		if len(words) == 0 || words[0][0] == '#' {
@@ -122,5 +122,8 @@ func (m *module) secrets() (map[string]krb.Secret, error) {
 		}
 		secrets[name.String()] = krb.Secret(secret)
 	}
-	return secrets, lines.Err()
+	if err := lines.Err(); err != nil {
+		return nil, &profile.Error{Pos: profile.Pos{File: m.path, Line: lines.Line() + 1}, Err: err}
+	}
+	return secrets, nil
 }

@@ -37,7 +37,7 @@ func (k *keys) add(source string) error {
 		return err
 	}
 	defer file.Close()
-	before, lines := len(k.recipients), textfile.NewScanner(file, 8<<10)
+	before, lines := len(k.recipients), textfile.NewFileScanner(file, 8<<10)
 	for lines.Scan() {
 		if line := strings.TrimSpace(lines.Text()); line != "" && line[0] != '#' {
 			if err := k.addLine(line); err != nil {
@@ -45,10 +45,13 @@ func (k *keys) add(source string) error {
 			}
 		}
 	}
-	if lines.Err() == nil && len(k.recipients) == before {
+	if err := lines.Err(); err != nil {
+		return fmt.Errorf("%s:%d: %w", source, lines.Line()+1, err)
+	}
+	if len(k.recipients) == before {
 		return fmt.Errorf("%s has no keys", source)
 	}
-	return lines.Err()
+	return nil
 }
 
 // addLine counts an identity as its recipient too.

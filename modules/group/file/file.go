@@ -41,7 +41,7 @@ func read(path string) (map[string][]string, error) {
 		return nil, err
 	}
 	defer file.Close()
-	groups, lines := map[string][]string{}, textfile.NewScanner(file, 1<<20)
+	groups, lines := map[string][]string{}, textfile.NewFileScanner(file, 1<<20)
 	for lines.Scan() {
 		line := strings.TrimSpace(lines.Text())
 		if line == "" || line[0] == '#' {
@@ -55,5 +55,8 @@ func read(path string) (map[string][]string, error) {
 			groups[fields[0]] = strings.FieldsFunc(fields[3], func(r rune) bool { return r == ',' || r == ' ' })
 		}
 	}
-	return groups, lines.Err()
+	if err := lines.Err(); err != nil {
+		return nil, &profile.Error{Pos: profile.Pos{File: path, Line: lines.Line() + 1}, Err: err}
+	}
+	return groups, nil
 }

@@ -35,7 +35,7 @@ func bit(letter byte) uint16 { return 1 << strings.IndexByte(letters, letter) }
 
 // parse reads a kadm5.acl. Names without a realm are in this one.
 func parse(path string, r io.Reader, realm string) (entries []entry, _ error) {
-	lines := textfile.NewScanner(r, maxLine)
+	lines := textfile.NewFileScanner(r, maxLine)
 	for lines.Scan() {
 		pos, line := profile.Pos{File: path, Line: lines.Line()}, lines.Text()
 		for strings.HasSuffix(line, `\`) && len(line) < maxLine && lines.Scan() {
@@ -54,7 +54,10 @@ func parse(path string, r io.Reader, realm string) (entries []entry, _ error) {
 		}
 		entries = append(entries, e)
 	}
-	return entries, lines.Err()
+	if err := lines.Err(); err != nil {
+		return nil, &profile.Error{Pos: profile.Pos{File: path, Line: lines.Line() + 1}, Err: err}
+	}
+	return entries, nil
 }
 
 func parseEntry(words []string, realm string) (e entry, err error) {
