@@ -2,8 +2,11 @@
 package layout_test
 
 import (
+	"io/fs"
 	"os/exec"
+	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -23,6 +26,13 @@ func TestImportsRunOneWay(t *testing.T) {
 		{`^loader`, `^(modules|cmd/|internal/admin$)`},
 		{`^cmd/`, `^(testing$|internal/(peer|testbuild|testprofile)$)`},
 	}
+	// Go's test cache does not see what "go list" reads, and would repeat an old verdict.
+	assert.NilError(t, filepath.WalkDir("../..", func(_ string, entry fs.DirEntry, err error) error {
+		if err == nil && slices.Contains([]string{".git", "build", "dist"}, entry.Name()) && entry.IsDir() {
+			return fs.SkipDir
+		}
+		return err
+	}))
 	out, err := exec.Command("go", "list", "-f", `{{.ImportPath}} {{join .Deps " "}}`, root+"...").Output()
 	assert.NilError(t, err)
 	for _, rule := range forbidden {

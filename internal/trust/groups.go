@@ -71,6 +71,18 @@ func (a accounts) local() bool {
 	return err == nil
 }
 
+// name returns the name that passwd or group has for id, or else the number.
+// os/user would link cgo into every consumer of pwsync.
+func (a accounts) name(file string, id uint32) string {
+	number := strconv.Itoa(int(id))
+	for _, record := range a.records(file) {
+		if record[2] == number {
+			return record[0]
+		}
+	}
+	return number
+}
+
 // records returns the lines that have at least four fields.
 func (a accounts) records(file string) (records [][]string) {
 	text, _ := os.ReadFile(filepath.Join(string(a), file)) // without it no group is private

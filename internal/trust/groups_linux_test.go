@@ -42,6 +42,13 @@ func TestPrivateGroups(t *testing.T) {
 	assert.Assert(t, !accounts(t.TempDir()).private(0, 0))
 }
 
+func TestNames(t *testing.T) {
+	dir := t.TempDir()
+	assert.NilError(t, os.WriteFile(dir+"/group", []byte("root:x:0:\nstaff:x:50:alice\n"), 0o600))
+	assert.Equal(t, accounts(dir).name("group", 50), "staff")
+	assert.Equal(t, accounts(dir).name("group", 5), "5")
+}
+
 func TestAnACLThatLetsAnotherWrite(t *testing.T) {
 	path := tree(t) + "/a/b/file"
 	// A version, then tag, rights and ID for the owner, user 5, the group, the mask and others.

@@ -4,8 +4,6 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
-	"os/user"
-	"strconv"
 	"syscall"
 
 	"github.com/k5plug/k5plug/internal/shellword"
@@ -33,26 +31,19 @@ func checkEntry(path, entry string, info fs.FileInfo) error {
 	case systemAccounts.private(stat.Gid, uint32(os.Geteuid())):
 		return nil
 	default:
-		who = "the group " + strconv.Itoa(int(stat.Gid))
-		if g, err := user.LookupGroupId(strconv.Itoa(int(stat.Gid))); err == nil {
-			who = "the group " + g.Name
-		}
+		who = "the group " + systemAccounts.name("group", stat.Gid)
 	}
 	return fmt.Errorf("%s is not trusted: %s can be written by %s (mode %04o); run chmod go-w %s",
 		path, describe(path, entry, info), who, stat.Mode&0o7777, shellword.Quote(entry))
 }
 
 func checkOwner(path, entry string, info fs.FileInfo) error {
-	uid := int(info.Sys().(*syscall.Stat_t).Uid)
-	if uid == 0 || uid == os.Geteuid() {
+	uid := info.Sys().(*syscall.Stat_t).Uid
+	if uid == 0 || int(uid) == os.Geteuid() {
 		return nil
 	}
-	owner := strconv.Itoa(uid)
-	if u, err := user.LookupId(owner); err == nil {
-		owner = u.Username
-	}
 	return fmt.Errorf("%s is not trusted: %s belongs to the user %s; install the file where only root or you can write, or run chown -h root %s",
-		path, describe(path, entry, info), owner, shellword.Quote(entry))
+		path, describe(path, entry, info), systemAccounts.name("passwd", uid), shellword.Quote(entry))
 }
 
 func describe(path, entry string, info fs.FileInfo) string {
