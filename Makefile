@@ -28,16 +28,19 @@ dist: $(BUILD)/k5plug-krb5.so $(BUILD)/k5plug-sudo.so
 	cp $^ $(BUILD)/dist/
 	packaging/dist.sh dist $(BUILD)/dist
 
+# For code that is only compiled, or hardly run: this saves a third of the time.
+UNOPTIMISED = -N -l -dwarf=false
+
 cross:
 	for target in linux/arm64 darwin/arm64; do \
-		CGO_ENABLED=0 GOOS=$${target%/*} GOARCH=$${target#*/} $(GO) build ./... || exit 1; done
+		CGO_ENABLED=0 GOOS=$${target%/*} GOARCH=$${target#*/} $(GO) build -gcflags='all=$(UNOPTIMISED)' ./... || exit 1; done
 
 test:
 	$(GO) test ./...
 
 # The linter is pinned in a module of its own, so that it stays out of go.mod.
 build/golangci-lint: tools/go.mod tools/go.sum
-	$(GO) -C tools build -o ../$@ github.com/golangci/golangci-lint/v2/cmd/golangci-lint
+	$(GO) -C tools build -gcflags='github.com/...=$(UNOPTIMISED)' -ldflags=-w -o ../$@ github.com/golangci/golangci-lint/v2/cmd/golangci-lint
 
 lint: build/golangci-lint
 	@unformatted=$$(gofmt -l .); [ -z "$$unformatted" ] || { echo "not formatted: $$unformatted"; exit 1; }
