@@ -92,7 +92,7 @@ func TestActiveDirectory(t *testing.T) {
 
 	// A user's kpasswd reaches the domain through the bridge.
 	b := newBridged(t, "include "+conf+"\n")
-	b.serve()
+	server := b.serve()
 	b.Query("addprinc -pw Created-by-MIT-6 alice")
 	assert.NilError(t, d.Kinit("alice", "Created-by-MIT-6"))
 	b.StartKDC()
@@ -102,6 +102,8 @@ func TestActiveDirectory(t *testing.T) {
 	b.Query("modprinc -allow_tix alice")
 	assert.Assert(t, is.Contains(control(), "userAccountControl: 66050"))
 	b.Query("modprinc +allow_tix alice")
+	server.signal(syscall.SIGTERM) // it would deliver what must stay queued below
+	assert.NilError(t, server.Wait())
 
 	// Over TLS the certificate is verified.
 	configure("ad_admin_server = ldaps://" + d.Host)
