@@ -28,24 +28,28 @@ dist: $(BUILD)/k5plug-krb5.so $(BUILD)/k5plug-sudo.so
 	cp $^ $(BUILD)/dist/
 	packaging/dist.sh dist $(BUILD)/dist
 
-# For code that is only compiled, or hardly run: this saves a third of the time.
-UNOPTIMISED = -N -l -dwarf=false
+# Runs a command for each of the other platforms.
+elsewhere = for target in linux/arm64 darwin/arm64; do CGO_ENABLED=0 GOOS=$${target%/*} GOARCH=$${target\#*/} $(1) || exit 1; done
 
 cross:
-	for target in linux/arm64 darwin/arm64; do \
-		CGO_ENABLED=0 GOOS=$${target%/*} GOARCH=$${target#*/} $(GO) build -gcflags='all=$(UNOPTIMISED)' ./... || exit 1; done
+	$(call elsewhere,$(GO) build ./...)
 
 test:
 	$(GO) test ./...
 
 # The linter is pinned in a module of its own, so that it stays out of go.mod.
+# Most of it is linters that are not run, and those need no optimising.
 build/golangci-lint: tools/go.mod tools/go.sum
-	$(GO) -C tools build -gcflags='github.com/...=$(UNOPTIMISED)' -ldflags=-w -o ../$@ github.com/golangci/golangci-lint/v2/cmd/golangci-lint
+	$(GO) -C tools build -gcflags='github.com/...=-N -l -dwarf=false' -ldflags=-w -o ../$@ github.com/golangci/golangci-lint/v2/cmd/golangci-lint
 
-lint: build/golangci-lint
+build/typecheck: tools/go.mod tools/typecheck/main.go
+	$(GO) -C tools build -o ../$@ ./typecheck
+
+lint: build/golangci-lint build/typecheck
 	@unformatted=$$(gofmt -l .); [ -z "$$unformatted" ] || { echo "not formatted: $$unformatted"; exit 1; }
-	for module in . bench examples/greeter; do \
+	for module in . bench examples/greeter tools; do \
 		(cd $$module && $(GO) vet ./... && $(CURDIR)/build/golangci-lint run ./...) || exit 1; done
+	$(call elsewhere,build/typecheck ./...)
 
 # Each line is one section of docs/benchmarks.md.
 BENCH = $(GO) -C bench test -run '^$$' -timeout 1h -bench
