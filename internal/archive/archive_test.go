@@ -3,6 +3,7 @@ package archive
 import (
 	"archive/tar"
 	"bytes"
+	"fmt"
 	"io"
 	"slices"
 	"strings"
@@ -71,6 +72,24 @@ func TestEveryFlipAndCutIsCaught(t *testing.T) {
 	}
 }
 
+func TestAManifestOfManyPieces(t *testing.T) {
+	var out bytes.Buffer
+	var names []string
+	w := NewWriter(&out, Manifest{ID: "id", Started: time.Now(), Commands: []string{"file:/"}, Deleted: []string{"/gone"}})
+	for i := range 1000 {
+		names = append(names, fmt.Sprint("/", i, strings.Repeat("/long", i%500)))
+		assert.NilError(t, w.Add(Entry{File: backup.File{Name: names[i], Type: backup.Folder}}, nil))
+	}
+	assert.NilError(t, w.Close())
+	assert.Assert(t, len(w.lines) > 2)
+	a, err := verify(out.Bytes())
+	assert.NilError(t, err)
+	assert.Assert(t, slices.EqualFunc(a.Entries, names, func(e Entry, name string) bool { return e.Name == name }))
+	assert.DeepEqual(t, a.Deleted, []string{"/gone"})
+}
+
+func encoded(m *Manifest) string { return string(slices.Concat(m.encode(nil)...)) }
+
 func TestManifestsThatAreRefused(t *testing.T) {
 	a, err := verify(sample(t))
 	assert.NilError(t, err)
@@ -82,7 +101,7 @@ func TestManifestsThatAreRefused(t *testing.T) {
 		{" 4096 4", " 8999 4"}:                   "extents",
 		{"backup 1", "backup 2"}:                 "upgrade k5plug",
 	} {
-		_, err := parseManifest(strings.Replace(string(a.encode(nil)), change[0], change[1], 1))
+		_, err := parseManifest(strings.Replace(encoded(a.Manifest), change[0], change[1], 1))
 		assert.ErrorContains(t, err, want)
 	}
 }
@@ -90,15 +109,15 @@ func TestManifestsThatAreRefused(t *testing.T) {
 func FuzzManifest(f *testing.F) {
 	a, err := verify(sample(f))
 	assert.NilError(f, err)
-	f.Add(string(a.encode(nil)))
+	f.Add(encoded(a.Manifest))
 	f.Fuzz(func(t *testing.T, text string) {
 		m, err := parseManifest(text)
 		if err != nil {
 			return
 		}
 		m.layOut(1 << 40)
-		again, err := parseManifest(string(m.encode(nil)))
+		again, err := parseManifest(encoded(m))
 		assert.NilError(t, err)
-		assert.Equal(t, string(again.encode(nil)), string(m.encode(nil)))
+		assert.Equal(t, encoded(again), encoded(m))
 	})
 }

@@ -96,14 +96,15 @@ func (m *Manifest) visit(l *line) {
 	list(l, &m.Commands, l.text)
 }
 
-// encode returns the manifest's text, with the lines of further entries after its own.
-func (m *Manifest) encode(entries []byte) []byte {
-	l := &line{out: fmt.Appendf(make([]byte, 0, len(entries)+4096), "%s %d\njob", tag, version)}
+// encode returns the manifest's text in pieces, with the lines of further entries after its own.
+func (m *Manifest) encode(entries [][]byte) [][]byte {
+	l := &line{out: fmt.Appendf(nil, "%s %d\njob", tag, version)}
 	m.visit(l)
 	for i := range m.Entries {
 		l.out = m.Entries[i].appendLine(l.out)
 	}
-	l.out = append(l.out, entries...)
+	pieces := append([][]byte{l.out}, entries...)
+	l.out = nil
 	for _, v := range m.Unchanged {
 		l.out = append(l.out, "\nunchanged"...)
 		l.text(&v.Key)
@@ -113,7 +114,7 @@ func (m *Manifest) encode(entries []byte) []byte {
 		l.out = append(l.out, "\ndeleted"...)
 		l.text(&key)
 	}
-	return append(l.out, '\n')
+	return append(pieces, append(l.out, '\n'))
 }
 
 func parseManifest(text string) (*Manifest, error) {

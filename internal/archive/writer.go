@@ -18,6 +18,8 @@ const (
 	endBlocks     = 2 * block
 	maxManifest   = 1 << 30
 	bufferSize    = 1 << 20
+	pieceSize     = 256 << 10
+	usualLine     = 1 << 10
 )
 
 // A Writer writes an archive. After an error the archive is of no use.
@@ -26,7 +28,7 @@ type Writer struct {
 
 	out   *bufio.Writer
 	hash  hash.Hash
-	lines []byte // those of the entries, which take less memory so
+	lines [][]byte // those of the entries, in pieces that need no copying as they grow
 }
 
 // NewWriter starts an archive for a job.
@@ -59,7 +61,11 @@ func (w *Writer) Add(e Entry, data io.Reader) error {
 		left -= int64(len(part))
 	}
 	w.hash.Sum(e.Sum[:0])
-	w.lines = e.appendLine(w.lines)
+	last := len(w.lines) - 1
+	if last < 0 || len(w.lines[last]) > pieceSize-usualLine {
+		w.lines, last = append(w.lines, make([]byte, 0, pieceSize)), last+1
+	}
+	w.lines[last] = e.appendLine(w.lines[last])
 	return w.zeros(padding(e.Stored))
 }
 
@@ -75,13 +81,21 @@ func (m *Manifest) ownEntry(size int64) *Entry {
 
 // Close writes the manifest, which makes the archive whole.
 func (w *Writer) Close() error {
-	text := w.encode(w.lines)
-	if len(text) > maxManifest {
+	pieces, size := w.encode(w.lines), int64(0)
+	for _, piece := range pieces {
+		size += int64(len(piece))
+	}
+	if size > maxManifest {
 		return errors.New("the manifest is past the limit of 1 GiB; divide the job")
 	}
-	text = fmt.Appendf(text, trailerFormat, len(text), sha256.Sum256(text))
-	_, _ = w.out.Write(w.ownEntry(int64(len(text))).appendHeader(nil))
-	_, _ = w.out.Write(text)
-	_ = w.zeros(padding(int64(len(text))) + endBlocks)
+	whole := size + int64(trailerSize)
+	_, _ = w.out.Write(w.ownEntry(whole).appendHeader(nil))
+	w.hash.Reset()
+	for _, piece := range pieces {
+		w.hash.Write(piece)
+		_, _ = w.out.Write(piece)
+	}
+	_, _ = fmt.Fprintf(w.out, trailerFormat, size, w.hash.Sum(nil))
+	_ = w.zeros(padding(whole) + endBlocks)
 	return w.out.Flush()
 }
