@@ -14,8 +14,11 @@ import (
 // A File is written under a temporary name beside its own. Cleanup must follow.
 type File struct {
 	*renameio.PendingFile
-	path string
+	path    string
+	waiting int // bytes written since the disk was last given work
 }
+
+const writebackSize = 8 << 20
 
 // Create starts the file at path, or at what that links to. A mode that lets
 // others in gives way to that of a file that exists.
@@ -33,13 +36,17 @@ func Create(path string, mode fs.FileMode) (*File, error) {
 	} else if err != nil {
 		return nil, fmt.Errorf("writing %s: %w", path, err)
 	}
-	return &File{pending, path}, nil
+	return &File{PendingFile: pending, path: path}, nil
 }
 
 func (f *File) Write(p []byte) (int, error) {
 	n, err := f.PendingFile.Write(p)
 	if cause, ok := errors.AsType[*fs.PathError](err); ok {
 		err = &fs.PathError{Op: "writing", Path: f.path, Err: cause.Err}
+	}
+	if f.waiting += n; f.waiting >= writebackSize {
+		startWriteback(f.File)
+		f.waiting = 0
 	}
 	return n, err
 }
