@@ -2,15 +2,14 @@
 package layout_test
 
 import (
-	"io/fs"
 	"os/exec"
-	"path/filepath"
 	"regexp"
-	"slices"
 	"strings"
 	"testing"
 
 	"gotest.tools/v3/assert"
+
+	"github.com/k5plug/k5plug/internal/testbuild"
 )
 
 const root = "github.com/k5plug/k5plug/"
@@ -26,14 +25,7 @@ func TestImportsRunOneWay(t *testing.T) {
 		{`^loader`, `^(modules|cmd/|internal/admin$)`},
 		{`^cmd/`, `^(testing$|internal/(peer|testbuild|testprofile)$)`},
 	}
-	// Go's test cache does not see what "go list" reads, and would repeat an old verdict.
-	assert.NilError(t, filepath.WalkDir("../..", func(_ string, entry fs.DirEntry, err error) error {
-		if err == nil && slices.Contains([]string{".git", "build", "dist"}, entry.Name()) && entry.IsDir() {
-			return fs.SkipDir
-		}
-		return err
-	}))
-	out, err := exec.Command("go", "list", "-f", `{{.ImportPath}} {{join .Deps " "}}`, root+"...").Output()
+	out, err := exec.Command("go", "-C", testbuild.Root(t), "list", "-f", `{{.ImportPath}} {{join .Deps " "}}`, root+"...").Output()
 	assert.NilError(t, err)
 	for _, rule := range forbidden {
 		from, to, matched := regexp.MustCompile(rule.from), regexp.MustCompile(rule.to), false

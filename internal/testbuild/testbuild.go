@@ -5,6 +5,7 @@
 package testbuild
 
 import (
+	"io/fs"
 	"os"
 	"os/exec"
 	"path"
@@ -60,12 +61,20 @@ func Build(t testing.TB, pkg string, env []string, flags ...string) string {
 	return out
 }
 
-// Root returns the folder of the k5plug module.
+// Root returns the folder of the k5plug module. It also lists the tree, so that
+// an edit there runs the test again: Go's test cache cannot see what a child reads.
 func Root(t testing.TB) string {
 	t.Helper()
 	dir, err := exec.Command("go", "list", "-m", "-f", "{{.Dir}}", "github.com/k5plug/k5plug").Output()
 	if err != nil {
 		t.Fatalf("finding the module's folder: %v", err)
 	}
-	return strings.TrimSpace(string(dir))
+	root := strings.TrimSpace(string(dir))
+	_ = filepath.WalkDir(root, func(path string, entry fs.DirEntry, err error) error {
+		if err == nil && entry.IsDir() && slices.Contains([]string{"/.git", "/build", "/dist"}, path[len(root):]) {
+			return fs.SkipDir
+		}
+		return nil
+	})
+	return root
 }
